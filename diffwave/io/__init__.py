@@ -1,0 +1,1 @@
+"""Files: cases, records, spectra and results."""

@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+
+PUBLISHED = {
+    "dingemans-bar": "github.com/NumericalMathematics/DispersiveShallowWater.jl",
+    "kramer-sphere": "doi:10.3390/en14020269",
+    "labview": "github.com/ladisk/lvm_read",
+    "ndbc": "www.ndbc.noaa.gov",
+    "ntnu-section": "github.com/KRSundsdal1/2D-ship-cross-section-in-regular-waves",
+    "wec-sim": "github.com/WEC-Sim/WEC-Sim",
+}
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Find a file of outside data, such as "ndbc/44004w2000.txt", or skip the test."""
+
+    def find(name):
+        root = os.environ.get("DIFFWAVE_DATA")
+        if root is None or not (Path(root) / name).exists():
+            source = PUBLISHED[name.split("/")[0]]
+            pytest.skip(f"set DIFFWAVE_DATA to a folder holding {name}, published at {source}")
+        return Path(root) / name
+
+    return find
