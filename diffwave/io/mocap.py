@@ -1,0 +1,130 @@
+"""What the exports of motion-capture systems leave unsaid, or say in a way of their own."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from diffwave.errors import InputError
+from diffwave.io.columns import Column
+from diffwave.io.headings import Heading
+from diffwave.io.units import split_label
+
+Rows = list[list[str]]
+Layout = tuple[list[Heading], float | None]
+
+_VICON_SECTION = re.compile(r"(Devices|Joints|Model Outputs|Segments|Trajectories|Objects)[,;\s]*")
+
+
+def vicon_section(lines: list[str], sheet: str | int | None) -> list[str]:
+    """Vicon stacks several tables in one file. Keep one, with its line numbers."""
+    if not _VICON_SECTION.fullmatch(next(filter(str.strip, lines), "")):
+        return lines
+    starts = {m[1]: i for i, line in enumerate(lines) if (m := _VICON_SECTION.fullmatch(line))}
+    if len(starts) == 1:
+        return lines
+    start = {name.casefold(): i for name, i in starts.items()}.get(str(sheet).casefold())
+    if start is None:
+        raise InputError(f"the export holds the tables {list(starts)}. Pass sheet= with one.")
+    return [""] * start + lines[
+        start : min((i for i in starts.values() if i > start), default=None)
+    ]
+
+
+def find_layout(rows: Rows, width: int) -> Layout | None:
+    """The headings and sample rate of a known system, given the rows above its data."""
+    rows = [row for row in rows if any(row)]
+    settings = {row[0]: row[1:] for row in rows}
+    if "NO_OF_FRAMES" in settings:
+        return _qualisys(rows, settings, width)
+    if "Format Version" in settings and rows[-1][0] == "Frame":
+        return _optitrack(rows)
+    if "PathFileType" in settings and "Frame#" in settings and len(rows) > 3:
+        return _trc(rows)
+    if len(rows) > 4 and rows[-2][:2] == ["Frame", "Sub Frame"]:
+        return _vicon(rows)
+    return None
+
+
+def without_lost_markers(columns: list[Column], rows: Rows) -> list[Column]:
+    """Qualisys puts a marker or body that it cannot see at exactly (0, 0, 0)."""
+    if not any(row[:1] == ["NO_OF_FRAMES"] for row in rows):
+        return columns
+    lost = {}
+    for group in {column.group for column in columns}:
+        position = [c.numbers for c in columns if c.group == group and c.name in ("X", "Y", "Z")]
+        if len(position) == 3:
+            lost[group] = ~np.any(position, axis=0)
+    return [
+        replace(c, numbers=np.where(lost[c.group], np.nan, c.numbers)) if c.group in lost else c
+        for c in columns
+    ]
+
+
+def _rate(text: str) -> float | None:
+    is_number = re.fullmatch(r"\d{1,9}([.,]\d+)?", text)
+    return (float(text.replace(",", ".")) or None) if is_number else None
+
+
+def _filled_forward(row: list[str], count: int) -> list[str]:
+    cells = [""]
+    for cell in (row + [""] * count)[:count]:
+        cells.append(cell or cells[-1])
+    return cells[1:]
+
+
+def _qualisys(rows: Rows, settings: dict[str, list[str]], width: int) -> Layout:
+    """Lengths are in millimetres and angles in degrees. The row of headings is optional."""
+    labels = rows[-1]
+    if not any(label.endswith(" X") or label in ("X", "Frame") for label in labels):
+        markers = filter(None, settings.get("MARKER_NAMES", []))
+        labels = [f"{marker} {axis}" for marker in markers for axis in "XYZ"]
+        if not labels:
+            raise InputError(
+                "this Qualisys export names no columns. Export it with column headers."
+            )
+        labels = ["Frame", "Time"] * (width == len(labels) + 2) + labels
+    units = dict.fromkeys(("X", "Y", "Z", "Residual"), "mm") | {"Time": "s"}
+    units |= dict.fromkeys(("Roll", "Pitch", "Yaw"), "deg")
+    bodies = filter(None, settings.get("BODY_NAMES", []))
+    headings, group = [], ""
+    for label in labels:
+        owner, _, name = label.rpartition(" ")
+        # Only the first of a body's columns carries its name.
+        if name == "X":
+            group = owner or next(bodies, "body")
+        headings.append(Heading(name, units.get(name), name and (owner or group)))
+    return headings, _rate("".join(settings.get("FREQUENCY", [])[:1]))
+
+
+def _optitrack(rows: Rows) -> Layout:
+    settings = dict(zip(rows[0][::2], rows[0][1::2], strict=False))
+    count = len(rows[-1])
+    owners = next((row for row in rows[1:] if "Name" in row[:2]), [])
+    units = {
+        "Position": settings.get("Length Units", "not stated"),
+        "Rotation": None if settings.get("Rotation Type", "Quaternion") == "Quaternion" else "deg",
+    }
+    headings = [Heading(*split_label(label)) for label in rows[-1][:2]]
+    stacked = zip(_filled_forward(owners, count), rows[-2] + [""] * count, rows[-1], strict=False)
+    for owner, quantity, axis in list(stacked)[2:]:
+        group = f"{owner} {quantity}" if axis else owner
+        headings.append(Heading(axis or quantity, units.get(quantity), group))
+    return headings, _rate(settings.get("Export Frame Rate", ""))
+
+
+def _vicon(rows: Rows) -> Layout:
+    rate, owners, names, units = rows[-4:]
+    stacked = zip(
+        names, units + [""] * len(names), _filled_forward(owners, len(names)), strict=False
+    )
+    headings = [Heading(name, unit or None, name and owner) for name, unit, owner in stacked]
+    return headings, _rate(rate[0])
+
+
+def _trc(rows: Rows) -> Layout:
+    settings = dict(zip(rows[1], rows[2], strict=False))
+    markers = filter(None, rows[3][2:])
+    unit = settings.get("Units", "not stated")
+    headings = [Heading(axis, unit, marker) for marker in markers for axis in "XYZ"]
+    return [Heading("Frame"), Heading("Time", "s"), *headings], _rate(settings.get("DataRate", ""))
