@@ -5,6 +5,7 @@ import gzip
 import lzma
 import pickle
 import random
+import re
 
 import h5py
 import numpy as np
@@ -122,6 +123,19 @@ NAMED = {
     "unix": "time [ms],heave [mm]\n" + rows("1700000000{ms:03},{z}"),
     "stated rate": "Sample rate: 50 Hz\nFrame,heave [mm]\n" + rows("{n},{z}"),
     "stated step": "# dt = 20 ms\nheave [mm]\n" + commas(rows("{z}0")),
+    "camera frequency": "FREQUENCY\t50\nFrame\theave [mm]\n" + rows("{n}\t{z}"),
+    "bare units": "t / s heave mm\n" + rows("{t} {z}"),
+    "camel case": "TimeMs,heave<mm>\n" + rows("{ms},{z}"),
+    "commented units": "time,heave\n# s,mm\n" + rows("{t},{z}"),
+    "units above": "s,mm\ntime,heave\n" + rows("{t},{z}"),
+    "strange units": "time,heave,a,b,c\ns,mm,counts,degC,ppm\n" + rows("{t},{z},1,2,3"),
+    "remarked unit": "# time in ms, heave in mm\ntime,heave\n" + rows("{ms},{z}"),
+    "listed columns": "# Column 1: time (s)\n# Column 2: heave (mm)\n" + rows("{t} {z}"),
+    "title and comment": "Tank 3, run 4\n# time [s],heave [mm]\n" + rows("{t},{z}"),
+    "channel details": "Time;heave\ns;mm\n1.2.2024 10:00;1.2.2024 10:00\nCH 1;CH 2\n"
+    + rows("{t};{z}"),
+    "line breaks": '"time\n[s]","heave\n[mm]",note\n' + rows('{t},{z},"calm\nwater"'),
+    "thousands": "t;heave [µm]\n" + re.sub(r"(;.*)\.(.*)", "\\1\u202f\\2,0", rows("{t};{z}")),
     "newest first": "t,heave [mm]\n" + "".join(reversed(rows("{t},{z}").splitlines(True))),
     "repeated row": CLEAN + CLEAN.splitlines()[-1],
     "unfinished row": "t,heave [mm],x\n" + rows("{t},{z},1") + "0.24,-1",
@@ -170,6 +184,12 @@ def test_a_gap_does_not_shift_counted_time(write):
     text = "heave [mm]\n" + rows("{z}").replace(f"{MM[0]}", "NaN").replace(f"{MM[4]}", "NaN")
     series = read_series(write(text), sample_rate=50)
     assert_is_the_record(series, ~np.isin(np.arange(12), (0, 4)))
+
+
+def test_a_tab_before_a_lone_value_is_a_gap_and_not_padding(write):
+    series = read_series(write("t\theave [mm]\tx\n" + rows("{t}\t{z}") + "0.3\t\t5\n"), "heave")
+    assert_is_the_record(series)
+    assert series.gaps == 1
 
 
 def test_describe_says_what_was_used(write):

@@ -169,6 +169,7 @@ def read_netcdf(content: bytes, variable: str | None) -> Table:
 
     engine: dict[str, Any] = {"engine": "scipy"}
     if content.startswith(HDF5):
+        _check_hdf5(content)
         engine = {"engine": "h5netcdf", "phony_dims": "sort"}
     # Indexes would be loaded at once, before their size is checked.
     if "create_default_indexes" in inspect.signature(xr.open_dataset).parameters:
@@ -204,6 +205,14 @@ def read_netcdf(content: bytes, variable: str | None) -> Table:
                 columns += _channels(name, array.transpose(along, ...))
         rates = [float(v) for key, v in dataset.attrs.items() if _is_rate(key, v)]
     return Table(tuple(columns), rates[0] if len(rates) == 1 else None)
+
+
+def _check_hdf5(content: bytes) -> None:
+    """Try the root first: if h5netcdf fails there, it prints a traceback while cleaning up."""
+    import h5py
+
+    with parsing("NetCDF"), h5py.File(io.BytesIO(content)) as file:
+        dict(file.attrs)
 
 
 def _is_time(name: str, array: Any) -> bool:

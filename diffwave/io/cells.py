@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diffwave.errors import InputError
-from diffwave.io.clocks import STAMP, elapsed
+from diffwave.io.clocks import STAMP, elapsed, iso_elapsed
 from diffwave.io.columns import Column, Floats
 from diffwave.io.source import check_shape
 from diffwave.io.units import parse_unit, plain
@@ -58,7 +58,7 @@ def proven_marks(cells: Iterable[str]) -> list[str]:
             else:
                 marks += re.findall("[.,]", number[0])[-1:]
         elif (stamp := STAMP.fullmatch(cell)) and stamp["fraction"]:
-            marks.append(stamp["fraction"][0])
+            marks.append(stamp["fraction"][0].replace(":", "."))
     return marks
 
 
@@ -120,6 +120,8 @@ def to_column(
     """Read one column's cells, which stand on `lines` under a heading that states `unit`."""
     if cells.dtype != object:
         return Column(np.where(np.isfinite(cells), cells, np.nan), unit=unit)
+    if (seconds := iso_elapsed(cells)) is not None:
+        return Column(seconds, unit="s", is_clock=True)
     numbers = np.full(len(cells), np.nan)
     rows = [row for row, cell in enumerate(cells) if not is_gap(cell)]
     texts = [plain(cell) for cell in cells[rows]]
@@ -150,7 +152,7 @@ def _numbers(
         marks.update(proven_marks(texts))
     numbers = np.empty(len(texts))
     for row, text in enumerate(texts):
-        number = _split_number(text)
+        number = _split_number(text) or _split_number(re.sub(r"(?<=\d) (?=\d)", "'", text))
         if number is None:
             raise InputError(
                 f"{text[:40]!r} on line {lines[row]} is not a number. "

@@ -2,8 +2,10 @@
 
 import re
 from datetime import datetime
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from diffwave.errors import InputError
 from diffwave.io.columns import Floats
@@ -11,14 +13,28 @@ from diffwave.io.columns import Floats
 DATE = r"\d{1,4}(?:-\w{1,9}-|/\w{1,9}/|\.\d\d?\.)\d{1,4}"
 _SPELLED_DATE = r"\d\d? [A-Za-z]{3,9} \d{4}|[A-Za-z]{3,9} \d\d?,? \d{4}"
 STAMP = re.compile(
-    rf"(?:(?P<date>{DATE}|{_SPELLED_DATE})(?:[ T_,]+|$))?"
-    r"(?:(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d|60))?(?P<fraction>[.,]\d+)?"
+    rf"(?:(?P<date>{DATE}|{_SPELLED_DATE})(?:[ T_,]+|$)|0 days )?"
+    r"(?:(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d|60))?"
+    r"(?P<fraction>[.,]\d+|:\d{3})?"
     r"[ _]?(?P<half>[AaPp][Mm])?[ _]?(?:Z|UTC|GMT)?(?P<zone>[+-]\d\d:?\d\d)?)?"
 )
 _DAY_FIRST = ("%d %m %Y", "%d %m %y")
 _MONTH_FIRST = ("%m %d %Y", "%m %d %y")
 _PLAIN_ORDERS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y")
 _DAY = 86400
+
+
+def iso_elapsed(cells: NDArray[Any]) -> Floats | None:
+    """Seconds since the first cell, if all are ISO 8601 or empty: the usual case, done quickly."""
+    import pandas as pd
+
+    if not re.match(r"\d{4}-\d\d-\d\d[ T]\d\d:", cells[0]):
+        return None
+    try:
+        stamps = pd.to_datetime(cells, format="ISO8601", utc=True)
+        return ((stamps - stamps[0]) / pd.Timedelta(seconds=1)).to_numpy(np.float64)
+    except (ValueError, OverflowError):
+        return None
 
 
 def elapsed(stamps: list[str], pattern: str | None, day_first: bool | None) -> tuple[Floats, str]:
@@ -63,6 +79,8 @@ def _offset(zone: str) -> int:
 def _days(dates: list[str], day_first: bool | None) -> Floats:
     """Days since the first date. The order of day and month need be known only if it matters."""
     orders = {True: _DAY_FIRST, False: _MONTH_FIRST, None: _DAY_FIRST + _MONTH_FIRST}
+    if day_first is None and "." in dates[0]:
+        day_first = True  # as it is wherever dates are written with dots
     words = [" ".join(re.findall(r"\w+", date)) for date in dates]
     readings = set()
     for order in _PLAIN_ORDERS + orders[None if day_first is None else bool(day_first)]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from diffwave.io.cells import Notation, filled, is_value, is_word, read_cells, t
 from diffwave.io.clocks import DATE
 from diffwave.io.columns import Table, counts_rows, is_increasing
 from diffwave.io.dialect import COMMENT, SPACES, split
-from diffwave.io.headings import Heading, find_headings, stated_rate, with_common_unit
+from diffwave.io.headings import Heading, find_headings, stated_rate, with_remarked_units
 from diffwave.io.units import fold, split_label
 
 Cells = list[NDArray[Any]]
 
+_OPENS = re.compile(r'(^|[,;\t])"([^"]|"")*$')
+_CLOSES = re.compile(r'([^"]|"")*"([,;\t]|$)')
 _TRAILING_COMMENT = re.compile(r" +(?:#(?: |[a-z])|% \w|// )[^\",;\t]*$")
 
 
@@ -30,6 +33,7 @@ def read_delimited(
     header_line: int | None,
     day_first: bool | None,
 ) -> Table:
+    lines = _join_quoted(lines)
     sample = dialect.typical([_TRAILING_COMMENT.sub("", x) for x in lines[: dialect.HEAD_LINES]])
     delimiter = delimiter or dialect.find_delimiter(lines, sample, decimal)
     notation = Notation(
@@ -41,7 +45,7 @@ def read_delimited(
     if delimiter == SPACES:
         body = _spaces_to_tabs(body, numbers)
     elif delimiter == "\t":
-        body = _without_padding(body)
+        body = _without_padding(body, preamble)
     separator = "\t" if delimiter == SPACES else delimiter
     cells = read_cells(body, separator, notation.decimal)
     width = max(
@@ -60,7 +64,7 @@ def read_delimited(
     if header_line and not headings:
         headings = [Heading(*split_label(cell)) for cell in rows[-1]]
     headings = _align(headings or [Heading()] * usual, cells, numbers, usual, delimiter)
-    headings = with_common_unit(headings, preamble)
+    headings = with_remarked_units(headings, preamble)
     _join_date_and_clock(cells)
 
     columns = [
@@ -71,6 +75,16 @@ def read_delimited(
     if len(columns) == 1 and not cells[1:]:
         _refuse_blank_lines(lines, numbers)
     return Table(tuple(mocap.without_lost_markers(columns, rows)), rate, numbers, notes)
+
+
+def _join_quoted(lines: list[str]) -> list[str]:
+    """Bring a row with a line break inside quotes onto one line. Blank lines keep the numbering."""
+    lines = list(lines)
+    odd = [index for index, line in enumerate(lines) if '"' in line and line.count('"') % 2]
+    for first, last in pairwise(odd):
+        if last - first < 20 and _OPENS.search(lines[first]) and _CLOSES.match(lines[last]):
+            lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (last - first)
+    return lines
 
 
 def _body(
@@ -122,14 +136,16 @@ def _spaces_to_tabs(body: list[str], numbers: NDArray[np.int64]) -> list[str]:
     return body
 
 
-def _without_padding(body: list[str]) -> list[str]:
+def _without_padding(body: list[str], preamble: list[str]) -> list[str]:
     """Tabs are padding, not empty cells, if rows differ in their tabs but not in their values."""
     if len({line.rstrip().count("\t") for line in body}) == 1:
         return body
     if len({line.count("\t") for line in body}) == 1:
         return body
     squeezed = [re.sub(r"\t[\t ]*", "\t", line.strip()) for line in body]
-    return squeezed if len({line.count("\t") for line in squeezed}) == 1 else body
+    widths = {line.count("\t") + 1 for line in squeezed}
+    headed = max((sum(map(bool, split(line, "\t"))) for line in preamble[-3:]), default=0)
+    return squeezed if len(widths) == 1 and headed <= widths.pop() else body
 
 
 def _align(

@@ -7,7 +7,7 @@ from statistics import median_low, mode
 
 from diffwave.errors import InputError
 from diffwave.io.cells import is_value, is_word, proven_marks
-from diffwave.io.clocks import DATE
+from diffwave.io.clocks import DATE, STAMP
 from diffwave.io.units import is_time_name, split_label
 
 SPACES = " "
@@ -50,11 +50,7 @@ def content(lines: list[str]) -> dict[int, str]:
 
 def typical(lines: list[str]) -> list[str]:
     """Some lines from the later part of the head, where rows outnumber titles and settings."""
-    numeric = [
-        line
-        for line in content(lines).values()
-        if any(map(is_value, re.split(r'[\s,;|"]+', line[:200])))
-    ]
+    numeric = list(filter(_has_value, content(lines).values()))
     # Settings begin with a word; rows do so only if they all carry a label.
     rows = [line for line in numeric if not line.lstrip('" ')[:1].isalpha()]
     if not rows or (rows[-1] != numeric[-1] and (len(rows) < 2 or rows[-1] not in numeric[-20:])):
@@ -66,6 +62,14 @@ def typical(lines: list[str]) -> list[str]:
             "Check that the export finished; for an unusual separator pass delimiter=."
         )
     return rows[:: len(rows) // 25 + 1]
+
+
+def _has_value(line: str) -> bool:
+    """Whether any cell is a value. The 95% of a heading "lower 95% [mm]," is not a cell."""
+    cells = re.split(r'[\t,;|"]+', line[:400])
+    if len(cells) == 1 or not line.lstrip('" ')[:1].isalpha():
+        cells += " ".join(cells).split()
+    return any(map(is_value, cells))
 
 
 def find_delimiter(lines: list[str], sample: list[str], decimal: str | None) -> str:
@@ -124,6 +128,7 @@ def find_start(lines: list[str], sample: list[str], delimiter: str) -> int:
     """The index of the first row of data."""
     places = numeric_places(sample, delimiter)
     width = mode(len(split(line, delimiter)) for line in sample)
+    has_clock = any(c and STAMP.fullmatch(c) for line in sample for c in split(line, delimiter))
     indices = list(content(lines))
 
     def row(position: int) -> list[str]:
@@ -132,6 +137,9 @@ def find_start(lines: list[str], sample: list[str], delimiter: str) -> int:
     def kind(position: int) -> str:
         whole = row(position)
         cells = [whole[place] for place in places if place < len(whole)]
+        # A timestamp over plain numbers is a setting, such as the time at which a channel began.
+        if not has_clock and any(cell and STAMP.fullmatch(cell) for cell in cells):
+            return "words"
         if any(map(is_word, cells)):
             return "mixed" if any(map(is_value, cells)) else "words"
         return "numbers" if any(map(is_value, cells)) else "gaps"

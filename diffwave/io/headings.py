@@ -1,6 +1,8 @@
 """Names, units and the sample rate, from the lines above a table."""
 
 import re
+from collections.abc import Iterable
+from itertools import compress
 from typing import NamedTuple
 
 from diffwave.io.cells import is_value, is_word
@@ -37,6 +39,9 @@ def is_counter_name(name: str) -> bool:
 def stated_rate(preamble: list[str]) -> float | None:
     """The sample rate in Hz, if the lines state just one."""
     rates = set()
+    # A bare "frequency" may be that of the waves, except in a file of camera frames.
+    if any("frame" in line.lower() for line in preamble):
+        preamble = [re.sub(r"(?i)^\W*frequency", "rate", line) for line in preamble]
     for line in preamble:
         for pattern, si, power in ((_RATE, "Hz", 1), (_INTERVAL, "s", -1)):
             for match in pattern.finditer(line):
@@ -52,45 +57,83 @@ def stated_rate(preamble: list[str]) -> float | None:
 
 def find_headings(preamble: list[str], delimiter: str, width: int) -> list[Heading]:
     """The headings of a table `width` cells wide, or none. Their count may differ from `width`."""
-    lines = [line for line in preamble if re.search(r"[^\W_]|°", line)][-30:]
+    lines = [line for line in preamble if re.search(r"[^\W_]|°", line)][-60:]
+    rows = [_cells(_uncommented(line), delimiter, width) for line in lines]
+    is_comment = [bool(COMMENT.match(line)) for line in lines]
+    bare = [row for row, comment in zip(rows, is_comment, strict=True) if not comment]
+    fitting = [row for row in compress(rows, is_comment) if len(row) == width]
+    marked = [row for row in fitting if looks_like_heading(row) or _is_units(row)]
+
     # Headings may be commented out, as NumPy writes them, but plain ones come first.
-    bare = [line for line in lines if not COMMENT.match(line)]
-    commented = [COMMENT.sub("", line, count=1) for line in lines if COMMENT.match(line)]
-    found = _headings([_cells(line, delimiter, width) for line in bare], width)
-    if not found:
-        rows = [_cells(line, delimiter, width) for line in commented]
-        fitting = [row for row in rows if len(row) == width and not _is_setting(row)]
-        marked = [row for row in fitting if looks_like_heading(row) or _is_units(row)]
-        found = _headings(marked or fitting, width)
+    found = _headings(bare, width)
+    if not any(heading.unit or is_time_name(heading.name) for heading in found):
+        names = [row for row in marked if not _is_units(row)]
+        if not found or (names and len(found) > 1 and is_comment[-1] and rows[-1] in marked):
+            found = _headings(marked or fitting, width)
+        found = _listed_headings(lines, width) or found
+    if not any(heading.unit for heading in found):
+        for row in filter(_is_units, rows[-3:]):
+            if len(row) == len(found):
+                found = [h._replace(unit=_bare(u) or None) for h, u in zip(found, row, strict=True)]
     return found
 
 
-def with_common_unit(headings: list[Heading], preamble: list[str]) -> list[Heading]:
-    """Apply a line such as "Units: mm" to the measured columns that state none."""
-    stated = {match[1] for line in preamble if (match := _COMMON_UNIT.search(line))}
-    if len(stated) != 1 or not (unit := parse_unit(common := stated.pop())) or unit.si == "s":
-        return headings
-    if not any(heading.name for heading in headings):
-        return (
-            [*headings[:-1], headings[-1]._replace(unit=common)] if len(headings) < 3 else headings
+def with_remarked_units(headings: list[Heading], preamble: list[str]) -> list[Heading]:
+    """Give columns without a unit the one from a remark such as "heave in mm" or "Units: mm"."""
+    text = "\n".join(preamble)
+    common = _sole_unit(match[1] for line in preamble if (match := _COMMON_UNIT.search(line)))
+    if common and _is_time_unit(common):
+        common = None
+    if len(headings) < 3 and not any(heading.name or heading.unit for heading in headings):
+        return [*headings[:-1], headings[-1]._replace(unit=common)]
+
+    def unit(name: str) -> str | None:
+        remark = (
+            rf"(?i)(?<!\w){re.escape(name)}(?: (?:is )?in | ?[\[(]| units?[ :=,;]+|: )([\w°/^]+)"
         )
-    return [
-        heading
-        if heading.unit or is_time_name(heading.name) or is_counter_name(heading.name)
-        else heading._replace(unit=common if heading.name else None)
-        for heading in headings
-    ]
+        own = _sole_unit(re.findall(remark, text)) if len(headings) < 500 else None
+        return own or (None if is_time_name(name) or is_counter_name(name) else common)
+
+    return [h._replace(unit=unit(h.name)) if h.name and not h.unit else h for h in headings]
+
+
+def _sole_unit(words: Iterable[str]) -> str | None:
+    # Prose is full of "in a" and the like, which are no units.
+    units = {w for w in words if parse_unit(w) and w.lower() not in ("a", "1", "in", "d", "h")}
+    return units.pop() if len(units) == 1 else None
+
+
+def _uncommented(line: str) -> str:
+    comment = COMMENT.match(line)
+    return line[comment.end() :] if comment else line
+
+
+def _listed_headings(lines: list[str], width: int) -> list[Heading]:
+    """Headings given one to a line, as in "Column 2: heave (mm)"."""
+    matches = (re.match(r"(?i)\W*col(?:umn)?\.? ?\d+ ?[:=-] *(.+)", line) for line in lines)
+    labels = [match[1] for match in matches if match]
+    return [Heading(*split_label(label)) for label in labels] if len(labels) == width else []
+
+
+def _units_row(rows: list[list[str]], width: int) -> int | None:
+    """Where the units stand. Loggers add rows under them, such as the sensors' serial numbers."""
+    for place in reversed(range(len(rows))):
+        row, above = rows[place], rows[place - 1] if place else []
+        under_time = any(
+            is_time_name(name) and unit and _is_time_unit(unit)
+            for name, unit in zip(above, row, strict=False)
+        )
+        if under_time or (_is_units(row) and (row is rows[-1] or _is_names(above, width))):
+            return place
+        if looks_like_heading(row):
+            break
+    return None
 
 
 def _headings(rows: list[list[str]], width: int) -> list[Heading]:
     units: list[str] = []
-    # Loggers add a row, such as the kind of averaging, under the units.
-    for back in (1, 2):
-        if len(rows) >= back and _is_units(rows[-back]) and (back == 1 or len(rows) > 2):
-            if back == 2 and (looks_like_heading(rows[-1]) or not _is_names(rows[-3], width)):
-                break
-            rows, units = rows[:-back], rows[-back]
-            break
+    if (place := _units_row(rows, width)) is not None:
+        rows, units = rows[:place], rows[place]
     names = rows[-1] if rows and _is_names(rows[-1], width) else []
     if not names and not units:
         return []
@@ -188,7 +231,7 @@ def _group(label: str) -> tuple[str, str | None]:
 
 def _cells(line: str, delimiter: str, width: int) -> list[str]:
     """Split a line of headings, which people space more freely than numbers."""
-    line = re.sub(r"(?i)^\s*(columns?|fields|variables)\s*[:=]\s*", "", line)
+    line = re.sub(r"(?i)^\s*(columns?|fields|variables|units(?=.*[,;\t]))\s*[:=]\s*", "", line)
     if delimiter != SPACES and delimiter in line:
         return split(line, delimiter)
     if width == 1:
@@ -202,12 +245,24 @@ def _cells(line: str, delimiter: str, width: int) -> list[str]:
         re.split(r"\s*\t\s*|\s{2,}", line.strip()),
         words,
         re.split(r"(?<=[\])])\s+", line.strip()),
+        _with_units_attached(line.split()),
     ]
     fallback = words if delimiter == SPACES and _is_spaced_heading(words) else [line]
     cells = next((way for way in ways if len(way) == width), fallback)
     if delimiter != SPACES and not looks_like_heading(cells):
         cells = [line]
     return [cell.strip().strip('"') for cell in cells]
+
+
+def _with_units_attached(words: list[str]) -> list[str]:
+    """Labels from the words of "time s heave mm" or "t / s z / mm"."""
+    labels = words[:1]
+    for word in words[1:]:
+        if word == "/" or parse_unit(word):
+            labels[-1] += f" {word}"
+        else:
+            labels.append(word)
+    return labels
 
 
 def _is_spaced_heading(words: list[str]) -> bool:

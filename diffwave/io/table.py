@@ -180,7 +180,7 @@ def _density(column: Column, unit: str | None, is_converted: bool) -> Floats:
     if si == "m² s/rad":
         return values * math.tau
     # Beside rad/s, m² s is written for both kinds of density, which differ by 2π.
-    if si == "m²/Hz" or (si in (None, "m² s") and not is_converted):
+    if si == "m²/Hz" or (si in (None, "1", "m² s") and not is_converted):
         return values
     raise InputError(
         f"{column.label!r} is not plainly a density per hertz or per rad/s. "

@@ -55,6 +55,7 @@ _SYMBOLS = {
 _TERM = re.compile(r"(/?)\s*([^\W\d_]+|[°%])\^?(-?[1-4])?[\s*.·⋅-]*")
 _BRACKETED = re.compile(r"(.*?)[\s_]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{(.*)\})(.*)")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_.-]+)([^\s_,]+)")
+_CAMEL_CASE = re.compile(r"(.*[a-z])(M[sSmM]|C[mM]|Deg|Rad|Sec|Millis|Seconds)")
 # Without brackets these end too many names: z_min, wave_in, probe_A, gauge_us (upstream).
 _DOUBTFUL_SUFFIXES = {"in", "min", "h", "d", "a", "w", "j", "v", "us", "ma", "amp", "bar"}
 _TIME_NAME = re.compile(
@@ -67,6 +68,7 @@ _TIME_NAME = re.compile(
 def plain(text: str) -> str:
     """Text without typographic variety: full-width digits, superscripts, minus signs."""
     if not text.isascii():
+        text = re.sub(r"(?<=\d)[\u00a0\u2009\u202f’](?=\d{3})", "'", text)  # thousands
         text = unicodedata.normalize("NFKC", text.replace("º", "°"))
         text = text.replace("−", "-").replace("–", "-")
     return text.strip()
@@ -126,7 +128,7 @@ def is_clock_pattern(text: str) -> bool:
 
 def split_label(label: str) -> tuple[str, str | None]:
     """Name and unit of "heave [mm]", "Heave (mm)", "heave_mm", "heave / mm" and the like."""
-    label = " ".join(label.split())[:200]
+    label = re.sub(r"<([^<>]+)>$", r"[\1]", " ".join(label.split())[:200])
     if match := _BRACKETED.fullmatch(plain(label)):
         name, square, round_, curly, rest = match.groups()
         unit = (square or round_ or curly or "").strip()
@@ -145,6 +147,8 @@ def split_label(label: str) -> tuple[str, str | None]:
         # In "wave probe 1 mm" only the last word can be the unit.
         if (inner := split_label(unit))[1] and "/" not in unit:
             return label.removesuffix(unit) + inner[0], inner[1]
+    if (match := _CAMEL_CASE.fullmatch(label)) and parse_unit(match[2]):
+        return match[1], match[2].lower()
     return label, None
 
 
