@@ -1,0 +1,45 @@
+"""The public names. Everything not listed here is free to change."""
+
+from diffwave import exact
+from diffwave.case.body import Body
+from diffwave.case.case import Case
+from diffwave.case.domain import Axisymmetric, Flume
+from diffwave.case.loads import Reading
+from diffwave.case.paths import get, replace, resolve
+from diffwave.config import configure
+from diffwave.errors import InputError, SimulationError, ValidityWarning
+from diffwave.io.casefile import load_case, save_case
+from diffwave.io.ndbc import read_spectra
+from diffwave.io.series import Series, read_series
+from diffwave.result import Result
+from diffwave.simulation import simulate
+from diffwave.solver.core import discretize, initial_state, observe, step
+from diffwave.solver.status import Status
+
+__all__ = [
+    "Axisymmetric",
+    "Body",
+    "Case",
+    "Flume",
+    "InputError",
+    "Reading",
+    "Result",
+    "Series",
+    "SimulationError",
+    "Status",
+    "ValidityWarning",
+    "configure",
+    "discretize",
+    "exact",
+    "get",
+    "initial_state",
+    "load_case",
+    "observe",
+    "read_series",
+    "read_spectra",
+    "replace",
+    "resolve",
+    "save_case",
+    "simulate",
+    "step",
+]

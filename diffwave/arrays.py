@@ -1,0 +1,80 @@
+"""Small array helpers shared by the case and the solver.
+
+Geometry is written once for NumPy and JAX. Plain numbers take NumPy, so that loading and checking
+a case compiles nothing; traced numbers take JAX, so that the same code is differentiable.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Array: TypeAlias = Any
+"""A NumPy array, a JAX array or a tracer."""
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether any leaf is being traced by `jit`, `grad` or `vmap`."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def namespace(*trees: Any) -> Any:
+    """`jax.numpy` if any leaf belongs to JAX, and NumPy otherwise."""
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+
+
+def iterate(update: Callable[[Any], Any], value: Any, times: int, xp: Any) -> Any:
+    """Apply `update` a fixed number of times, as one loop under JAX. No gradient flows out."""
+    if xp is np:
+        for _ in range(times):
+            value = update(value)
+        return value
+    value = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), value)
+    return jax.lax.stop_gradient(jax.lax.fori_loop(0, times, lambda _, x: update(x), value))
+
+
+def safe_sqrt(x: Array) -> Array:
+    """The square root, with value and gradient 0 where x <= 0."""
+    xp = namespace(x)
+    return xp.where(x > 0, xp.sqrt(xp.where(x > 0, x, 1.0)), 0.0)
+
+
+def safe_divide(x: Array, y: Array) -> Array:
+    """x / y, with value and gradient 0 where y is 0."""
+    xp = namespace(x, y)
+    return xp.where(y != 0, x / xp.where(y != 0, y, 1.0), 0.0)
+
+
+def smoothstep(x: Array) -> Array:
+    """Rises from 0 at x = 0 to 1 at x = 1, with two continuous derivatives."""
+    s = namespace(x).clip(x, 0.0, 1.0)
+    return s**3 * (10 - 15 * s + 6 * s**2)
+
+
+def midpoints(x: Array) -> Array:
+    """The means of neighbours along the first axis."""
+    return 0.5 * (x[1:] + x[:-1])
+
+
+def gauss(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss–Legendre points and weights on [0, 1]."""
+    points, weights = np.polynomial.legendre.leggauss(n)
+    return (points + 1) / 2, weights / 2
+
+
+def interval_means(points: Array, edges: Array) -> Array:
+    """Means between consecutive `edges` of the broken line through `points`, held at its ends.
+
+    A repeated x is a jump. Means, unlike samples, are smooth as the edges cross a kink.
+    """
+    xp = namespace(points, edges)
+    x, y = points[:, 0], points[:, 1]
+    dx = xp.diff(x)
+    area = xp.concatenate([xp.zeros(1), xp.cumsum(dx * midpoints(y))])
+    slope = xp.concatenate([safe_divide(xp.diff(y), dx), xp.zeros(1)])
+    i = xp.clip(xp.searchsorted(x, edges, side="right") - 1, 0, len(x) - 1)
+    run = edges - x[i]
+    integral = area[i] + run * (y[i] + 0.5 * xp.where(run > 0, run, 0.0) * slope[i])
+    return xp.diff(integral) / xp.diff(edges)

@@ -1,0 +1,1 @@
+"""What the user describes: water, domain, bodies, waves and run."""

@@ -1,0 +1,153 @@
+"""A body: its hull, its mass, how it may move, and what acts on it."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from diffwave.arrays import Array, namespace
+from diffwave.case import schema
+from diffwave.case.domain import DOFS, increasing
+from diffwave.case.loads import Damping, EndStop, Mooring, PowerTakeOff, Reading, function
+from diffwave.case.schema import (
+    ANY,
+    NON_NEGATIVE,
+    POSITIVE,
+    Condition,
+    Keyed,
+    KeyProblem,
+    Nested,
+    Numbers,
+    Table,
+)
+from diffwave.case.shapes import SHAPES, Shape
+from diffwave.case.waves import same_length
+from diffwave.splines import spline
+
+
+class Oscillation(Table):
+    """The prescribed motion offset + amplitude cos(2πt / period + phase)."""
+
+    amplitude: Array = schema.number(ANY)
+    period: Array = schema.number(POSITIVE)
+    phase: Array = schema.number(ANY, 0.0)
+    offset: Array = schema.number(ANY, 0.0)
+
+    def at(self, time: Array) -> tuple[Array, Array, Array]:
+        """Displacement, velocity and acceleration."""
+        xp, omega = namespace(self, time), 2 * np.pi / self.period
+        angle = omega * time + self.phase
+        swing = self.amplitude * xp.cos(angle)
+        return self.offset + swing, -omega * self.amplitude * xp.sin(angle), -(omega**2) * swing
+
+    def typical(self) -> tuple[Array, Array]:
+        """The motion's period and its greatest speed."""
+        return self.period, 2 * np.pi / self.period * abs(self.amplitude)
+
+
+class MotionRecord(Table):
+    """A prescribed motion along the cubic spline through `values` at each `time`."""
+
+    time: Array = schema.vector()
+    values: Array = schema.vector()
+
+    def at(self, time: Array) -> tuple[Array, Array, Array]:
+        """Displacement, velocity and acceleration."""
+        return spline(self.time, self.values, time)
+
+    def typical(self) -> tuple[Array, Array]:
+        """The motion's mean period and its greatest speed."""
+        xp = namespace(self)
+        speed = xp.diff(self.values) / xp.diff(self.time)
+        span = self.time[-1] - self.time[0]
+        rate = xp.sqrt((speed**2).mean() / (self.values.var() + 1e-30) + 1 / span**2)
+        return 2 * np.pi / rate, abs(speed).max()
+
+    def check(self) -> None:
+        same_length(self, "time", "values")
+
+    def conditions(self) -> Iterator[Condition]:
+        yield increasing(self.time, "time")
+
+
+def _dofs(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple):
+        raise KeyProblem("", 'expected a list such as ["heave"], or [] for a fixed body.')
+    chosen = {schema.one_of(DOFS)(dof) for dof in value}
+    return tuple(dof for dof in DOFS if dof in chosen)
+
+
+def _by_dof(entry: Callable[[Any], Any]) -> Any:
+    return schema.field(Keyed(entry, DOFS), {})
+
+
+class Body(Table):
+    """A rigid body. Give its `mass` or its `draft`; the other follows from equilibrium.
+
+    `dofs` lists the free degrees of freedom. By default the body heaves, unless a motion is
+    prescribed. The centre of gravity and the radius of gyration default to a uniform body's.
+    """
+
+    EXCLUSIVE = ("mass", "draft")
+
+    shape: Shape = schema.field(Nested(SHAPES))
+    x: Array = schema.number(ANY, None)
+    mass: Array = schema.number(POSITIVE, None)
+    draft: Array = schema.number(POSITIVE, None)
+    dofs: tuple[str, ...] | None = schema.field(_dofs, None, static=True)
+    gravity_height: Array = schema.number(ANY, None)
+    gravity_offset: Array = schema.number(ANY, None)
+    gyration_radius: Array = schema.number(POSITIVE, None)
+    hinge: Array = schema.field(Numbers(ANY, ((2,),), "a point, [x, z]"), None)
+    initial: Mapping[str, Array] = _by_dof(Numbers(ANY))
+    prescribed: Mapping[str, Oscillation | MotionRecord] = _by_dof(
+        Nested((Oscillation, MotionRecord))
+    )
+    pto: Mapping[str, PowerTakeOff] = _by_dof(Nested((PowerTakeOff,)))
+    damping: Mapping[str, Damping] = _by_dof(Nested((Damping,)))
+    extra_inertia: Mapping[str, Array] = _by_dof(Numbers(NON_NEGATIVE))
+    end_stop: Mapping[str, EndStop] = _by_dof(Nested((EndStop,)))
+    force: Mapping[str, Callable[[Reading], Array]] = _by_dof(function)
+    mooring: Mapping[str, Mooring] = schema.field(Keyed(Nested((Mooring,)), numbered=True), {})
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The degrees of freedom that follow Newton's law."""
+        if self.dofs is not None:
+            return self.dofs
+        if self.hinge is not None:
+            return () if self.prescribed else ("pitch",)
+        return () if self.prescribed else ("heave",)
+
+    @property
+    def moving(self) -> tuple[str, ...]:
+        """The degrees of freedom that are free, prescribed, or carried along by a hinge."""
+        moving = {*self.free, *self.prescribed}
+        if self.hinge is not None and moving:
+            moving |= {"surge", "heave"}
+        return tuple(dof for dof in DOFS if dof in moving)
+
+    @property
+    def position(self) -> Array:
+        """Where the hull's frame lies along x."""
+        return 0.0 if self.x is None else self.x
+
+    def implied(self, key: str) -> Any:
+        return self.free if key == "dofs" else None
+
+    def check(self) -> None:
+        if self.mass is None and self.draft is None:
+            raise KeyProblem("mass", "missing; give the body a mass or a draft.")
+        if self.mass is not None and self.draft is not None:
+            raise KeyProblem("draft", "follows from the mass; give one of the two, not both.")
+        for dof in self.prescribed:
+            if dof in self.free:
+                raise KeyProblem(
+                    f"prescribed.{dof}", f"is also free; take '{dof}' out of dofs, or drop this."
+                )
+            if dof in self.initial:
+                raise KeyProblem(
+                    f"initial.{dof}", "the motion is prescribed; set its offset instead."
+                )
+        if self.hinge is not None and {*self.free, *self.prescribed, *self.initial} - {"pitch"}:
+            raise KeyProblem("hinge", "a hinged body can only pitch; set dofs = ['pitch'].")

@@ -1,0 +1,242 @@
+"""What a case must satisfy as a whole: combinations that are offered, and hulls that fit."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from diffwave import limits
+from diffwave.arrays import namespace
+from diffwave.case import scales
+from diffwave.case.body import Body, MotionRecord
+from diffwave.case.resolution import MOVING_CONTACT, Resolution
+from diffwave.case.scales import Hull
+from diffwave.case.schema import Condition, KeyProblem, suggest, within
+from diffwave.case.shapes import SHAPES, Polygon, Profile, WallSided
+from diffwave.case.waves import Record, Solitary, WaveTrain
+
+if TYPE_CHECKING:
+    from diffwave.case.case import Case
+
+_BY_DOF = ("initial", "prescribed", "pto", "damping", "extra_inertia", "end_stop", "force")
+
+
+def require(conditions: Iterator[Condition]) -> None:
+    """Raise for the first condition that fails."""
+    with np.errstate(all="ignore"):
+        for condition in conditions:
+            if not condition.holds:
+                raise KeyProblem(condition.path, condition.problem())
+
+
+def check_combination(case: "Case") -> None:
+    """Refuse what diffwave does not offer, whatever the numbers."""
+    domain, waves = case.domain, case.waves
+    limits.require("bodies", len(case.bodies), limits.BODIES, "bodies", "use fewer")
+    if domain.REVOLVED and len(case.bodies) > 1:
+        raise KeyProblem("bodies", "an axis holds one body; keep one, or use another domain.")
+    if isinstance(waves, Solitary) and domain.KIND != "flume":
+        raise KeyProblem("waves.kind", "a solitary wave needs the flume; choose other waves.")
+    side = "right" if domain.REVOLVED else "left"
+    if isinstance(waves, WaveTrain) and getattr(domain, side) != "open":
+        raise KeyProblem(f"domain.{side}", "waves enter through this end; make it 'open'.")
+    for name, body in case.bodies.items():
+        with within(f"bodies.{name}"):
+            _check_body(case, name, body)
+    _check_scheme(case)
+
+
+def _check_body(case: "Case", name: str, body: Body) -> None:
+    domain = case.domain
+    if domain.KIND not in body.shape.DOMAINS:
+        others = [shape.KIND for shape in SHAPES if domain.KIND in shape.DOMAINS]
+        raise KeyProblem(
+            "shape.kind",
+            f"the {domain.KIND} domain has no {body.shape.KIND}. {suggest('', others)}",
+        )
+    if body.x is None and not domain.REVOLVED:
+        raise KeyProblem("x", "missing; give the body a position along the domain.")
+    for key in ("x", "gravity_offset", "hinge", "mooring") if domain.REVOLVED else ():
+        if getattr(body, key) is not None and (key != "mooring" or body.mooring):
+            raise KeyProblem(key, "has no meaning for a body on an axis; remove this key.")
+    keys = {"dofs": body.free} | {key: getattr(body, key) for key in _BY_DOF}
+    for key, dofs in keys.items():
+        for dof in set(dofs) - set(domain.MOTIONS):
+            raise KeyProblem(
+                key, f"the {domain.KIND} domain has no {dof}. {suggest('', domain.MOTIONS)}"
+            )
+    for dof, pto in body.pto.items():
+        others = [other for other in case.bodies if other != name]
+        if pto.relative_to is not None and pto.relative_to not in others:
+            raise KeyProblem(
+                f"pto.{dof}.relative_to",
+                f"name another body, or leave it out to act against the ground. "
+                f"{suggest(pto.relative_to, others)}",
+            )
+    for line, mooring in body.mooring.items():
+        if not mooring.attachment.shape == mooring.anchor.shape == (2,):
+            raise KeyProblem(f"mooring.{line}", "give attachment and anchor as [x, z].")
+
+
+def _check_scheme(case: "Case") -> None:
+    numerics, model = case.numerics, case.model
+    walled = all(isinstance(body.shape, WallSided) for body in case.bodies.values())
+    if numerics.scheme == "lax-friedrichs":
+        obstacles = {
+            f"the {model.kind} model": model.layered,
+            f"the {case.domain.KIND} domain": case.domain.KIND != "flume",
+            "a varying bed": case.domain.depth.ndim > 0,
+            "a moving waterline": not walled or numerics.waterline == "moving",
+            "surge or pitch": scales.wanders(case),
+        }
+        for obstacle in filter(obstacles.get, obstacles):
+            raise KeyProblem(
+                "numerics.scheme", f"the paper's scheme cannot take {obstacle}; use 'staggered'."
+            )
+    if numerics.waterline == "fixed" and not walled:
+        raise KeyProblem("numerics.waterline", "only a wall-sided hull has a fixed one; use 'auto'.")
+    if numerics.waterline == "fixed" and scales.wanders(case) and model.kind != "finite-depth":
+        raise KeyProblem("numerics.waterline", "surge and pitch move the waterline; use 'auto'.")
+    if model.kind == "euler" and scales.wanders(case):
+        for name, body in case.bodies.items():
+            if isinstance(body.shape, WallSided):
+                raise KeyProblem(
+                    f"bodies.{name}.dofs",
+                    "euler moves a hull with vertical walls in heave only; use 'finite-depth' for "
+                    "small motions, or 'boussinesq' for large ones.",
+                )
+
+
+def check_solver(case: "Case", solver: str) -> None:
+    """Refuse what the chosen solver does not offer."""
+    if solver == MOVING_CONTACT and case.model.contact == "hydrostatic":
+        raise KeyProblem(
+            "model.contact",
+            "'hydrostatic' is a condition at a fixed vertical wall, and this case's waterline "
+            "moves; use 'bernoulli'.",
+        )
+
+
+def fit_conditions(case: "Case", hulls: dict[str, Hull], solver: str) -> Iterator[Condition]:
+    """That hulls float, clear the bed and each other, and that records last the run."""
+    domain, xp = case.domain, namespace(case, hulls)
+    for name, h in hulls.items():
+        yield from _hull_conditions(case, f"bodies.{name}", h, solver)
+    for (first, a), (second, b) in pairwise(hulls.items()):
+        yield Condition(
+            b.left > a.right,
+            f"bodies.{second}.x",
+            lambda first=first, a=a, b=b: (  # type: ignore[misc]
+                f"the hull overlaps body '{first}', or has passed it; move it more than "
+                f"{a.right - b.left:.4g} m to the right."
+            ),
+        )
+    gauges = case.run.gauges
+    yield Condition(
+        ((gauges >= 0) & (gauges <= domain.extent)).all(),
+        "run.gauges",
+        lambda: f"a gauge lies outside the domain; place each between 0 and {domain.extent:g} m.",
+    )
+    if case.initial is not None:
+        x, elevation = case.initial.elevation.T
+        yield Condition(
+            (elevation + domain.depth_at(x) > 0).all(),
+            "initial.elevation",
+            lambda: "the surface lies on or under the bed, which cannot be dry; raise it.",
+        )
+    if isinstance(waves := case.waves, Solitary):
+        yield Condition(
+            waves.amplitude < 1.2 * domain.depth_at(xp.zeros(())),
+            "waves.amplitude",
+            lambda: "no solitary wave is that high; keep it well under the depth.",
+        )
+    if isinstance(waves, Record):
+        yield _lasts(waves.time, case, "waves.time", from_start=False)
+
+
+def _lasts(time: np.ndarray, case: "Case", path: str, *, from_start: bool) -> Condition:
+    slack = 1e-6 * case.run.duration
+    return Condition(
+        (time[-1] >= case.run.duration - slack) & (time[0] <= (slack if from_start else time[-1])),
+        path,
+        lambda: (
+            f"the record runs from {time[0]:g} to {time[-1]:g} s and the run from 0 to "
+            f"{case.run.duration:g} s; shorten run.duration, or shift the record's time."
+        ),
+    )
+
+
+def _hull_conditions(case: "Case", path: str, h: Hull, solver: str) -> Iterator[Condition]:
+    body, rest, domain = h.body, h.rest, case.domain
+    held = f"{path}.{'draft' if body.mass is None else 'mass'}"
+    if isinstance(body.shape, Profile | Polygon) and domain.REVOLVED:
+        yield Condition(
+            h.left == 0,
+            f"{path}.shape.points",
+            lambda: "around an axis the points are [r, z]; let the hull start at r = 0.",
+        )
+    height = body.shape.outline()[:, 1].max()
+    yield Condition(
+        rest.draft < height if body.mass is None else rest.mass < rest.capacity,
+        held,
+        lambda: (
+            f"the body sinks; keep its mass under {rest.capacity:.6g} kg and its draft under "
+            f"{height:.6g} m, or enlarge the hull."
+        ),
+    )
+    yield Condition(
+        ((h.left > 0) | domain.REVOLVED) & (h.right < domain.extent),
+        "domain.radius" if domain.REVOLVED else f"{path}.x",
+        lambda: (
+            f"the hull spans {h.left:g} to {h.right:g} m, which is not inside the domain "
+            f"(0 to {domain.extent:g} m); move it, or enlarge the domain."
+        ),
+    )
+    yield Condition(
+        h.clearance > 0,
+        held,
+        lambda: (
+            f"the body rests on the bed at a draft of {rest.draft:.4g} m; lighten it, or deepen "
+            f"domain.depth by more than {-h.clearance:.4g} m."
+        ),
+    )
+    yield Condition(
+        h.clearance + body.initial.get("heave", 0.0) > 0,
+        f"{path}.initial.heave",
+        lambda: f"the body starts on the bed; make it more than {-h.clearance:.4g} m.",
+    )
+    if solver != MOVING_CONTACT:
+        yield Condition(
+            h.corner_depth() > 0,
+            held,
+            lambda: (
+                "the waterline lies below the hull's vertical walls; deepen the draft, or call "
+                "resolve with the staggered scheme and numerics.waterline = 'auto'."
+            ),
+        )
+    for dof, motion in body.prescribed.items():
+        if isinstance(motion, MotionRecord):
+            yield _lasts(motion.time, case, f"{path}.prescribed.{dof}.time", from_start=True)
+
+
+def step_conditions(
+    case: "Case", hulls: dict[str, Hull], resolution: Resolution
+) -> Iterator[Condition]:
+    """That the time step is stable, for the water and for each body's loads."""
+    given = case.numerics.dt
+    dt = given or resolution.dt
+    remedy = "or leave it out" if given else "or call resolve to choose it again for these values"
+    rates = {"the waves on this grid": scales.wave_rate(case, hulls, resolution)}
+    for name in hulls:
+        rate = scales.explicit_loads(resolution) * scales.load_rate(case, hulls, name)
+        rates[f"the springs and dampers on body '{name}'"] = rate
+    for what, rate in rates.items():
+        yield Condition(
+            dt * rate <= 1,
+            "numerics.dt",
+            lambda what=what, rate=rate: (  # type: ignore[misc]
+                f"{dt:.4g} s is too long a time step for {what}; make it at most "
+                f"{0.99 / rate:.3g} s, {remedy}."
+            ),
+        )

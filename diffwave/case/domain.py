@@ -1,0 +1,136 @@
+"""The water and the region that holds it."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from diffwave.arrays import Array, interval_means, namespace
+from diffwave.case import schema
+from diffwave.case.schema import ANY, POSITIVE, Condition, Numbers, Table
+
+DOFS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
+
+
+class Water(Table):
+    """Density in kg/m³ and gravity in m/s²."""
+
+    density: Array = schema.number(POSITIVE, 1000.0)
+    gravity: Array = schema.number(POSITIVE, 9.81)
+
+
+class Domain(Table):
+    """What all domains share: a depth, which is one number or a broken line along x."""
+
+    MOTIONS: ClassVar[tuple[str, ...]]
+    REVOLVED: ClassVar[bool] = False
+
+    depth: Array = schema.field(
+        Numbers(ANY, ((), (None, 2)), "a number, or a list of [x, depth] pairs")
+    )
+
+    @property
+    def extent(self) -> Array:
+        """How far x runs from 0."""
+        raise NotImplementedError
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        """What closes the domain at x = 0 and at x = extent: "open", "wall" or "axis"."""
+        raise NotImplementedError
+
+    @property
+    def depths(self) -> Array:
+        """The depths that the bed passes through."""
+        return self.depth[:, 1] if self.depth.ndim else self.depth[None]
+
+    def width_at(self, x: Array) -> Array:
+        """The width of a face at x."""
+        return 2 * np.pi * x if self.REVOLVED else namespace(x).ones_like(x)
+
+    def area_to(self, x: Array) -> Array:
+        """The plan area between 0 and x."""
+        return np.pi * x**2 if self.REVOLVED else x
+
+    def depth_at(self, x: Array) -> Array:
+        """The still-water depth. The bed is level outside the domain."""
+        xp = namespace(self, x)
+        if not self.depth.ndim:
+            return self.depth * xp.ones_like(x)
+        return xp.interp(xp.clip(x, 0.0, self.extent), self.depth[:, 0], self.depth[:, 1])
+
+    def depth_around(self, x: Array) -> Array:
+        """The depth averaged around each node of a grid, which is smooth as the nodes move."""
+        if not self.depth.ndim:
+            return self.depth_at(x)
+        xp = namespace(self, x)
+        gaps = xp.diff(x)
+        before, after = xp.concatenate([gaps[:1], gaps]), xp.concatenate([gaps, gaps[-1:]])
+        half = 0.5 * before * after / (before + after)
+        edges = xp.stack([x - half, x + half], axis=1).reshape(-1)
+        inside = xp.clip(self.depth[:, 0], 0.0, self.extent)
+        bed = xp.stack([inside, self.depth_at(inside)], axis=1)
+        inner = (self.depth[:, 0] >= 0) & (self.depth[:, 0] <= self.extent)
+        return interval_means(xp.where(inner[:, None], self.depth, bed), edges)[::2]
+
+    def check(self) -> None:
+        if self.depth.ndim and len(self.depth) < 2:
+            raise schema.KeyProblem("depth", "give one number, or at least two [x, depth] pairs.")
+
+    def conditions(self) -> Iterator[Condition]:
+        yield Condition(
+            POSITIVE.holds(self.depths).all(),
+            "depth",
+            lambda: f"{self.depths.min():g} cannot be used; make every depth positive.",
+        )
+        if self.depth.ndim:
+            yield increasing(self.depth[:, 0], "depth", strictly=False)
+
+
+def increasing(x: Array, key: str, *, strictly: bool = True) -> Condition:
+    """The condition that a list's first coordinate rises."""
+    steps = x[1:] - x[:-1]
+    holds = steps > 0 if strictly else steps >= 0
+    return Condition(
+        holds.all(),
+        key,
+        lambda: f"entry {np.argmin(holds) + 1} is out of order; list them in increasing order.",
+    )
+
+
+class Flume(Domain):
+    """A channel along x from 0 to `length`. Mass, force and power are per metre of crest."""
+
+    KIND = "flume"
+    MOTIONS = ("surge", "heave", "pitch")
+
+    length: Array = schema.number(POSITIVE)
+    left: str = schema.choice("open", "wall")
+    right: str = schema.choice("open", "wall")
+
+    @property
+    def extent(self) -> Array:
+        return self.length
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.left, self.right
+
+
+class Axisymmetric(Domain):
+    """The water within `radius` of a vertical axis, on which one body may heave."""
+
+    KIND = "axisymmetric"
+    MOTIONS = ("heave",)
+    REVOLVED = True
+
+    radius: Array = schema.number(POSITIVE)
+    right: str = schema.choice("open", "wall")
+
+    @property
+    def extent(self) -> Array:
+        return self.radius
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return "axis", self.right

@@ -1,0 +1,295 @@
+"""Dotted paths, such as "bodies.float.shape.width": reading, replacing and resolving."""
+
+import dataclasses
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from diffwave.arrays import Array, is_traced, namespace
+from diffwave.case import checks
+from diffwave.case.case import Case
+from diffwave.case.schema import (
+    ANY,
+    Keyed,
+    KeyProblem,
+    Nested,
+    Numbers,
+    Table,
+    setting,
+    suggest,
+    within,
+)
+from diffwave.case.settle import settle
+
+_Keys = tuple[str, ...]
+_WHOLE_CASE = Nested((Case,))
+
+
+def _keys(path: Any) -> _Keys:
+    if not isinstance(path, str) or not all(keys := tuple(path.split("."))):
+        raise KeyProblem("", f"{path!r} is not a path; write one such as 'bodies.float.mass'.")
+    if keys[0] == "resolution":
+        raise KeyProblem(path, "diffwave settles this itself; set the keys of 'numerics'.")
+    return keys
+
+
+def _index(array: Array, keys: _Keys) -> tuple[int, ...]:
+    """The element or row that the last keys of a path name."""
+    try:
+        index = tuple(int(key) for key in keys)
+        np.empty(np.shape(array), dtype=bool)[index]
+    except (ValueError, IndexError):
+        what = f"an array of shape {np.shape(array)}" if np.ndim(array) else "a single value"
+        raise KeyProblem(".".join(keys), f"no such part of {what}; indices count from 0.") from None
+    return index
+
+
+def _child(node: Any, rule: Any, key: str) -> tuple[Any, Any]:
+    """The value under a key, None if it is left out, and the rule that it follows."""
+    if isinstance(rule, Keyed):
+        if key not in (known := rule.names or node or ()):
+            raise KeyProblem(key, f"unknown key. {suggest(key, known)}")
+        return (node or {}).get(key), rule.entry
+    kinds = [type(node)] if node is not None else rule.kinds
+    rules = {key: rule for cls in kinds for key, rule in cls.rules().items() if key != "resolution"}
+    if key == "kind" and kinds[0].KIND:
+        return getattr(node, "KIND", None), None
+    if key not in rules:
+        raise KeyProblem(key, f"unknown key. {suggest(key, rules)}")
+    return getattr(node, key, None), rules[key]
+
+
+def _read(node: Any, rule: Any, keys: _Keys) -> Any:
+    if not keys:
+        return node
+    if not isinstance(rule, Nested | Keyed):
+        return None if node is None else node[_index(node, keys)]
+    if node is None and isinstance(rule, Nested) and len(rule.kinds) == 1:
+        required = any(f.default is f.default_factory for f in dataclasses.fields(rule.kinds[0]))
+        node = None if required else rule({})
+    child, child_rule = _child(node, rule, keys[0])
+    if child is None and isinstance(node, Table):
+        child = node.implied(keys[0])
+    if child is None and isinstance(rule, Keyed) and isinstance(child_rule, Numbers):
+        child = 0.0
+    with within(keys[0]):
+        return _read(child, child_rule, keys[1:])
+
+
+def _derived(case: Case, keys: _Keys) -> Any:
+    """What a key that was left out comes to, where that depends on the whole case."""
+    resolution = case.resolution
+    match keys:
+        case ("numerics", "dx" | "dt" as key) | ("run", "sample_interval" as key):
+            return getattr(resolution, key)
+        case ("model", "modes"):
+            return resolution.modes
+        case ("bodies", name, key):
+            rest = case.hulls()[name].rest
+            return {
+                "mass": rest.mass,
+                "draft": rest.draft,
+                "gravity_offset": rest.gravity[0],
+                "gravity_height": rest.gravity[1],
+                "gyration_radius": (rest.inertia / rest.mass) ** 0.5,
+            }.get(key)
+    return None
+
+
+def get(case: Case, path: str) -> Any:
+    """The value at a dotted path. A key that was left out gives the value in force.
+
+    A path may name a table, an array, or with final indices a row or an element of one.
+    """
+    keys = _keys(path)
+    value = _read(case, _WHOLE_CASE, keys)
+    value = _derived(case, keys) if value is None else value
+    if value is None:
+        raise KeyProblem(path, "has no value in this case; give it one first.")
+    if is_static(case, path) or not eqx.is_array_like(value):
+        return value
+    return jnp.asarray(value, dtype=jnp.int32 if keys[-1] == "seed" else jnp.result_type(float))
+
+
+def is_static(case: Case, path: str) -> bool:
+    """Whether a path names a count or a choice, which cannot be traced."""
+    node: Any = case
+    rule: Any = _WHOLE_CASE
+    for key in _keys(path):
+        if not isinstance(rule, Nested | Keyed):
+            return False
+        if isinstance(rule, Nested):
+            kinds = [type(node)] if node is not None else rule.kinds
+            fields = [f for cls in kinds for f in dataclasses.fields(cls) if f.name == key]
+            if key == "kind" or any(f.metadata.get("static") for f in fields):
+                return True
+        try:
+            node, rule = _child(node, rule, key)
+        except KeyProblem:
+            return False
+    return False
+
+
+def _write(node: Any, rule: Any, changes: dict[_Keys, Any]) -> Any:
+    """`node` with changes made below it, as plain data that its rule can then check."""
+    node = changes.get((), node)
+    changes = {keys: value for keys, value in changes.items() if keys}
+    if not changes:
+        return node
+    if not isinstance(rule, Nested | Keyed):
+        return _write_elements(node, changes)
+    if isinstance(rule, Keyed):
+        entries = dict(rule(node) if node else {})
+        rules = {name: rule.entry for name in rule.names or entries}
+        rules |= {keys[0]: rule.entry for keys in changes if len(keys) == 1}  # new entries
+    else:
+        entries, rules = _open_table(node, rule, changes)
+    for key in dict.fromkeys(keys[0] for keys in changes):
+        if key not in rules:
+            raise KeyProblem(key, f"unknown key. {suggest(key, rules)}")
+        below = {keys[1:]: value for keys, value in changes.items() if keys[0] == key}
+        with within(key):
+            entries[key] = _write(entries.get(key), rules[key], below)
+    return {key: value for key, value in entries.items() if value is not None}
+
+
+def _open_table(
+    node: Any, rule: Nested, changes: dict[_Keys, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A table's entries and rules. A change of kind keeps the keys that both kinds have."""
+    changed = {keys[0]: value for keys, value in changes.items()}
+    entries = dict(node or {}) if not isinstance(node, Table) else node.entries()
+    if isinstance(node, Table) and node.KIND:
+        entries["kind"] = node.KIND
+    cls = rule.choose(entries | changed)
+    rules = cls.rules() | ({"kind": None} if cls.KIND else {})
+    dropped = cls.EXCLUSIVE if any(changed.get(key) is not None for key in cls.EXCLUSIVE) else ()
+    stale = set(entries) - set(rules) if isinstance(node, Table) else set()
+    return {k: v for k, v in entries.items() if k not in stale and k not in dropped}, rules
+
+
+def _write_elements(array: Any, changes: dict[_Keys, Any]) -> Array:
+    for keys, value in changes.items():
+        index = _index(array, keys)
+        with within(".".join(keys)):
+            shape = np.shape(array)[len(index) :]
+            value = Numbers(ANY, (shape,), f"shape {shape}" if shape else "a single number")(value)
+        if namespace(array, value) is np:
+            array = np.array(array, dtype=float)
+            array[index] = value
+        else:
+            array = jnp.asarray(array, dtype=float).at[index].set(value)
+    return array
+
+
+def _changed(case: Case, changes: Mapping[str, Any], *, keep: bool) -> Case:
+    tables = _write(case, _WHOLE_CASE, {_keys(path): value for path, value in changes.items()})
+    tables = tables if isinstance(tables, dict) else tables.entries()
+    return Case.from_dict(tables | {"resolution": case.resolution if keep else None})
+
+
+def _restructures(case: Case, path: str, value: Any) -> bool:
+    """Whether a change alters what the grid was settled for, rather than a number on it."""
+    keys = _keys(path)
+    if keys in (("run", "snapshots"), ("run", "gauges")):
+        return False
+    if is_static(case, path) or keys[-1] == "hinge":
+        return True
+    if keys[0] == "bodies" and keys[2:3] in (("initial",), ("prescribed",)) and len(keys) > 3:
+        body = case.bodies.get(keys[1])
+        new = body is not None and keys[3] not in getattr(body, keys[2])
+        if new and (keys[2] == "prescribed" or keys[3] not in ("heave", *body.moving)):
+            return True
+    is_table = value is None or isinstance(value, Table | Mapping)
+    if is_table and keys[0] == "bodies" and len(keys) > 2:
+        return keys[2] in ("shape", "prescribed", "initial") and not is_traced(value)
+    return (is_table or getattr(case, keys[0], case) is None) and not is_traced(value)
+
+
+def replace(case: Case, changes: Mapping[str, Any]) -> Case:
+    """A copy of the case with new values at dotted paths. None removes an optional key.
+
+    New numbers may be traced. They keep the grid and the time step, so that results vary smoothly
+    and nothing recompiles. A new count, choice or table has them settled again.
+    """
+    if not isinstance(changes, Mapping):
+        raise KeyProblem("", "give the changes as a dictionary: replace(case, {path: value}).")
+    traced = {path: value for path, value in changes.items() if is_traced(value)}
+    for path in traced:
+        if is_static(case, path):
+            raise KeyProblem(
+                path, "is a static setting and cannot be traced; loop over its values in Python."
+            )
+    if not any(_restructures(case, path, value) for path, value in changes.items()):
+        return _changed(case, changes, keep=True)
+    plain = {path: value for path, value in changes.items() if path not in traced}
+    # A traced value in a new place still decides which solver the case needs.
+    plain |= {path: 0.0 for path, value in traced.items() if _restructures(case, path, value)}
+    settled = _changed(case, plain, keep=False)
+    return _changed(settled, traced, keep=True) if traced else settled
+
+
+def resolve(
+    case: Case, refine: float = 1, over: Mapping[str, tuple[Any, Any]] | None = None
+) -> Case:
+    """Settle the grid and the time step again, for the case's present values.
+
+    Args:
+        refine: Divides cell sizes and the time step, given or chosen, and adds vertical modes.
+        over: Ranges `{path: (low, high)}`, all of which the one grid and step must serve.
+    """
+    with within("refine"):
+        refine = setting().metadata["rule"](refine)
+    changes: dict[str, Any] = {"numerics.refine": case.numerics.refine * refine}
+    for key in ("dx", "dt"):
+        if (given := getattr(case.numerics, key)) is not None:
+            changes[f"numerics.{key}"] = given / refine
+    if case.model.modes is not None:
+        changes["model.modes"] = max(1, min(48, round(case.model.modes * refine**0.6)))
+    case = _changed(case, changes, keep=False)
+    if not over:
+        return case
+    resolution = settle(case, _corners(case, over))
+    checks.check_solver(case, resolution.solver)
+    return Case(**case.description(), resolution=resolution)
+
+
+def _corners(case: Case, over: Mapping[str, tuple[Any, Any]]) -> list[Case]:
+    """Cases at the extremes of some ranges. An impossible one is moved in until it is possible."""
+    ends = {}
+    for path, bounds in over.items():
+        if is_static(case, path):
+            raise KeyProblem(path, "is a static setting, so no one grid can serve a range of it.")
+        _read(case, _WHOLE_CASE, _keys(path))
+        if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
+            raise KeyProblem(path, "give the range as (low, high).")
+        try:
+            start = np.asarray(get(case, path))
+        except KeyProblem:
+            start = np.mean(bounds, axis=0)
+        ends[path] = (start, *(np.broadcast_to(bound, start.shape) for bound in bounds))
+
+    n = len(ends)
+    if n <= 3:
+        picks = list(itertools.product((1, 2), repeat=n))
+    else:
+        picks = [(side,) * n for side in (1, 2)]
+        picks += [tuple(pick) for pick in np.random.default_rng(0).integers(1, 3, (14, n))]
+    picks += [tuple(side * (i == j) for j in range(n)) for i in range(n) for side in (1, 2)]
+    corners = []
+    for pick in dict.fromkeys(picks):
+        for share in (1.0, 0.75, 0.5, 0.25):
+            values = {
+                path: end[0] + share * (end[side] - end[0])
+                for (path, end), side in zip(ends.items(), pick, strict=True)
+            }
+            try:
+                corners.append(_changed(case, values, keep=False))
+                break
+            except KeyProblem:
+                continue
+    return corners

@@ -1,0 +1,89 @@
+"""The static outcome of resolving a case: every count and choice that fixes array shapes."""
+
+import dataclasses
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+CLOSED_FORM, MOVING_CONTACT, LAX_FRIEDRICHS = "closed-form", "moving-contact", "lax-friedrichs"
+
+
+class Stretch(NamedTuple):
+    """The cells of one stretch of open water. Sizes are shares of the stretch's length.
+
+    Cells grow by `growth` of their size from `first` and `last` at the ends, up to `largest`.
+    """
+
+    cells: int
+    first: float = 1.0
+    last: float = 1.0
+    largest: float = 1.0
+    growth: float = 0.0
+
+    def nodes(self) -> np.ndarray:
+        """Where the faces fall, from 0 to 1."""
+        return _nodes(self)
+
+    def density(self) -> tuple[np.ndarray, np.ndarray]:
+        """Positions from 0 to 1, and the number of cells wanted up to each."""
+        x = (1 - np.cos(np.linspace(0.0, np.pi, 4001))) / 2
+        middle = (x[1:] + x[:-1]) / 2
+        near = np.minimum(self.first + self.growth * middle, self.last + self.growth * (1 - middle))
+        return x, np.append(0.0, np.cumsum(np.diff(x) / np.minimum(near, self.largest)))
+
+
+@functools.lru_cache(maxsize=256)
+def _nodes(stretch: Stretch) -> np.ndarray:
+    even = np.linspace(0.0, 1.0, stretch.cells + 1)
+    if min(stretch.first, stretch.last) >= stretch.largest:
+        return even
+    x, count = stretch.density()
+    return np.interp(even * count[-1], count, x)
+
+
+@dataclasses.dataclass(frozen=True)
+class Resolution:
+    """Settled from concrete values, and kept by `replace` so that results vary smoothly."""
+
+    solver: str
+    dx: float  # of open water
+    order: tuple[str, ...]  # the bodies from left to right
+    stretches: tuple[Stretch, ...]  # before each body, and after the last
+    hull_cells: tuple[int, ...]
+    margin_cells: tuple[int, int]  # of size dx, beyond each end: room for a source or a crest
+    layer_cells: int  # absorbing, beyond each margin of an open end
+    layer_growth: float
+    modes: int
+    crowding: float  # of the vertical modes towards the top
+    period: float  # the longest that matters
+    sample_interval: float
+    samples: int  # after the one at time 0
+    steps_per_sample: int
+    sea_samples: int  # after which an irregular sea would repeat
+    sea_components: int
+
+    @property
+    def dt(self) -> float:
+        """The time step."""
+        return self.sample_interval / self.steps_per_sample
+
+    @property
+    def steps(self) -> int:
+        """The number of time steps in the run."""
+        return self.samples * self.steps_per_sample
+
+    @property
+    def cells(self) -> int:
+        """The number of cells, at most."""
+        water = sum(stretch.cells for stretch in self.stretches)
+        return water + sum(self.hull_cells) + sum(self.margin_cells) + 2 * self.layer_cells
+
+    @property
+    def wall_modes(self) -> int:
+        """The vertical modes beside a wall, above the level of its corner."""
+        return max(1, 3 * self.modes // 4)
+
+    def layer(self) -> np.ndarray:
+        """Distances of an absorbing layer's faces from its start."""
+        return np.cumsum(self.dx * self.layer_growth ** np.arange(self.layer_cells))

@@ -1,0 +1,239 @@
+"""The sizes, periods and rates of a case, from which its grid and time step follow."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from diffwave import dispersion
+from diffwave.arrays import Array, namespace
+from diffwave.case import polygons
+from diffwave.case.body import Body
+from diffwave.case.equilibrium import Equilibrium, equilibrium
+from diffwave.case.resolution import CLOSED_FORM, LAX_FRIEDRICHS, MOVING_CONTACT, Resolution
+from diffwave.case.shapes import WallSided
+from diffwave.case.waves import Solitary, WaveTrain
+
+if TYPE_CHECKING:
+    from diffwave.case.case import Case
+
+ROTATIONS = ("roll", "pitch", "yaw")
+_STUB = 1e-3  # of the draft: the wall given to a hull that slopes through its waterline
+
+
+class Hull(NamedTuple):
+    """A body at rest in its domain."""
+
+    body: Body
+    rest: Equilibrium
+    left: Array  # the part of the grid that is the body's own
+    right: Array
+    depth: Array  # of the water at its centre
+    clearance: Array  # the least, between hull and bed
+    wet: polygons.Immersed
+    half_width: Array  # of the whole hull
+    walled: bool  # Whether it stands upright, with its waterline on its vertical walls.
+
+    @property
+    def size(self) -> Array:
+        """The smaller of half-width and draft."""
+        return namespace(self.rest).minimum(self.half_width, self.rest.draft)
+
+    def bottom(self, share: Array) -> Array:
+        """The level of the bottom at rest, a share of the way from `left` to `right`."""
+        shape, rest = self.body.shape, self.rest
+        if self.walled and isinstance(shape, WallSided):
+            return shape.bottom(share) - rest.draft
+        x = self.left + (self.right - self.left) * share
+        level = polygons.underside(rest.outline + rest.centre, x)
+        return namespace(level).minimum(level, -_STUB * rest.draft)
+
+    def corner_depth(self) -> Array:
+        """How far under still water the shallower foot of a wall-sided hull's walls lies."""
+        return -self.bottom(np.array([0.0, 1.0])).max()
+
+
+def hull(case: "Case", name: str, solver: str) -> Hull:
+    """Float one body of the case, as the given solver sees it."""
+    body, domain = case.bodies[name], case.domain
+    rest = equilibrium(body, domain, case.water, smooth=solver != MOVING_CONTACT)
+    xp = namespace(rest, domain)
+    x, z = (rest.outline + rest.centre).T
+    left, right = x.min(), x.max()
+    half_width = right if domain.REVOLVED else (right - left) / 2
+    along = xp.concatenate([x, left + (right - left) * np.linspace(0.0, 1.0, 33)])
+    keel = xp.concatenate([z, polygons.underside(rest.outline + rest.centre, along[len(x) :])])
+    return Hull(
+        body,
+        rest,
+        left,
+        right,
+        domain.depth_at(rest.centre[0]),
+        (domain.depth_at(along) + keel).min(),
+        rest.immersed(domain.REVOLVED),
+        half_width,
+        solver != MOVING_CONTACT,
+    )
+
+
+def wanders(case: "Case") -> bool:
+    """Whether any hull moves along x, so that no grid can be fitted to it."""
+    return any({*body.moving, *body.initial} - {"heave"} for body in case.bodies.values())
+
+
+def fitted_spans(case: "Case", hulls: dict[str, Hull], solver: str) -> list[tuple[Array, Array]]:
+    """The ends of each stretch of open water between the hulls, taken in the order given."""
+    xp = namespace(case.domain, hulls)
+    edges = [xp.zeros(())]
+    if not (solver == MOVING_CONTACT and wanders(case)):
+        edges += [edge for h in hulls.values() for edge in (h.left, h.right)]
+    edges.append(case.domain.extent)
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def least_inertia(case: "Case", h: Hull, dof: str) -> Array:
+    """A low estimate of a body's inertia with the water's, for the stability of its loads."""
+    own = h.rest.inertia if dof in ROTATIONS else h.rest.mass
+    own = own + h.body.extra_inertia.get(dof, 0.0)
+    if dof != "heave" or not isinstance(h.body.shape, WallSided):
+        return own
+    shape_factor = 1 / 8 if case.domain.REVOLVED else 1 / 3
+    squeezed = shape_factor * h.wet.waterplane[0] * h.half_width**2 / h.depth
+    return own + case.water.density * squeezed
+
+
+def buoyant_stiffness(case: "Case", h: Hull, dof: str) -> Array:
+    """The hydrostatic stiffness of one degree of freedom."""
+    weight = case.water.density * case.water.gravity
+    if dof == "heave":
+        return weight * h.wet.waterplane[0]
+    if dof == "pitch":
+        return weight * abs(h.wet.waterplane[2] + h.wet.volume * h.wet.centre[1])
+    return 0.0
+
+
+def natural_period(case: "Case", h: Hull) -> Array:
+    """A rough period of free heave, or of free pitch if that is shorter."""
+    xp, density = namespace(h.rest), case.water.density
+    inertia = least_inertia(case, h, "heave")
+    if case.model.kind != "shallow-water":
+        inertia = xp.maximum(inertia, h.rest.mass + density * h.wet.waterplane[0] * h.size / 2)
+    rate = buoyant_stiffness(case, h, "heave") / inertia
+    if "pitch" in h.body.free:
+        rate = xp.maximum(rate, buoyant_stiffness(case, h, "pitch") / (2 * h.rest.inertia))
+    return 2 * np.pi / xp.sqrt(rate)
+
+
+def speed_scale(case: "Case", h: Hull, dof: str) -> Array:
+    """√(g × half-width), as an angular speed for a rotation."""
+    speed = (case.water.gravity * h.half_width) ** 0.5
+    return speed / h.half_width if dof in ROTATIONS else speed
+
+
+def drag_area(case: "Case", h: Hull, dof: str) -> Array:
+    """The immersed area seen along a motion; for pitch, the plan's third absolute moment."""
+    if dof == "surge":
+        return h.rest.draft
+    left, right = polygons.extent_below(h.rest.outline, -h.rest.centre[1])
+    if dof == "pitch":
+        return (left**4 + right**4) / 4
+    return case.domain.area_to(right) - case.domain.area_to(left)
+
+
+def excursion(case: "Case", hulls: dict[str, Hull]) -> Array:
+    """A high estimate of how far the surface rises."""
+    xp = namespace(case, hulls)
+    rises = [xp.zeros(())]
+    if isinstance(case.waves, WaveTrain):
+        rises.append(2 * case.waves.typical_amplitude())
+    if isinstance(case.waves, Solitary):
+        rises.append(2 * case.waves.amplitude)
+    if case.initial is not None:
+        rises.append(abs(case.initial.elevation[:, 1]).max())
+    for h in hulls.values():
+        rises += [abs(shift) * (dof in h.body.free) / 2 for dof, shift in h.body.initial.items()]
+        wave_speed = (case.water.gravity * h.depth) ** 0.5
+        rises += [m.typical()[1] * h.half_width / wave_speed for m in h.body.prescribed.values()]
+    return xp.stack(rises).max()
+
+
+def smallest_cell(case: "Case", hulls: dict[str, Hull], resolution: Resolution) -> Array:
+    """The smallest cell that limits the time step."""
+    xp = namespace(case, hulls)
+    spans = fitted_spans(case, hulls, resolution.solver)
+    sizes = [
+        (end - start) * np.diff(stretch.nodes()).min()
+        for (start, end), stretch in zip(spans, resolution.stretches, strict=True)
+        if stretch.cells
+    ]
+    if any(resolution.margin_cells):
+        sizes.append(xp.asarray(resolution.dx))
+    return xp.stack(sizes).min()
+
+
+def wave_rate(
+    case: "Case", hulls: dict[str, Hull], resolution: Resolution, rise: Array = 0.0
+) -> Array:
+    """The fastest rate of the water, scaled so that a stable step is at most its inverse."""
+    xp, g, model = namespace(case, hulls), case.water.gravity, case.model.kind
+    depth, dx = case.domain.depths.max(), smallest_cell(case, hulls, resolution)
+    still = xp.sqrt(g * depth)
+    speed = 3 * xp.sqrt(g * (depth + rise)) - 2 * still  # u + c on the crest of a long wave
+    if resolution.solver == LAX_FRIEDRICHS:
+        return speed / dx
+    if resolution.solver == MOVING_CONTACT:
+        # Gravity is implicit. What remains is advection, and the open ends of shallow water.
+        edge = 1.7 * speed / resolution.dx if model == "shallow-water" else 0.0
+        return xp.maximum(edge, 2 * (speed - still) / dx)
+    if model == "shallow-water":
+        return speed / (1.35 * dx)
+    if model == "boussinesq":
+        depths = case.domain.depths
+        return dispersion.frequency(2 / dx, depths, g, model).max() * speed / still / 2.7
+    # The grid's shortest wave is slower than in theory, and than the top layer's modes allow.
+    c = resolution.crowding
+    top, modes = case.domain.depths.min() * (c / np.expm1(c) if c else 1.0), resolution.modes
+    if hulls:
+        top = xp.stack([h.corner_depth() for h in hulls.values()]).min()
+        modes = resolution.wall_modes
+    fastest = xp.minimum(
+        dispersion.frequency(6**0.5 / dx, depth, g), (modes + 1) * xp.sqrt(g / abs(top))
+    )
+    if model == "euler":
+        return (fastest + 2 * xp.sqrt(g * rise) * xp.minimum(rise / top, 0.5) / dx) / 2.7
+    return fastest * speed / still / 2.7
+
+
+def load_rate(case: "Case", hulls: dict[str, Hull], name: str, rise: Array = 0.0) -> Array:
+    """The fastest rate of a body's own motion, scaled as `wave_rate` is."""
+    h, xp = hulls[name], namespace(case, hulls)
+    rates = [xp.zeros(())]
+    for dof in h.body.free:
+        stiffness, damping = buoyant_stiffness(case, h, dof), 0.0
+        arm = 2 * h.half_width if dof in ROTATIONS else 1.0
+        stiffness += sum(line.stiffness for line in h.body.mooring.values()) * arm**2
+        for other, owner in case.bodies.items():
+            if (pto := owner.pto.get(dof)) is not None and name in (other, pto.relative_to):
+                both_move = 1 if pto.relative_to is None else 2
+                stiffness += both_move * abs(pto.stiffness)
+                damping += both_move * pto.damping
+        if (stop := h.body.end_stop.get(dof)) is not None:
+            stiffness += stop.stiffness
+        inertia = least_inertia(case, h, dof)
+        if (loss := h.body.damping.get(dof)) is not None:
+            travel = rise / arm + abs(h.body.initial.get(dof, 0.0)) * (rise > 0)
+            speed = travel * 2 * np.pi / natural_period(case, h)
+            drag = case.water.density * drag_area(case, h, dof) / 2
+            quadratic = loss.quadratic + drag * _or_zero(loss.drag_coefficient)
+            damping += loss.linear + 2 * quadratic * speed
+            damping += _or_zero(loss.friction) / loss.slip(speed_scale(case, h, dof))
+        rates.append(xp.maximum(xp.sqrt(stiffness / inertia), damping / inertia) / 2.6)
+    return xp.stack(rates).max()
+
+
+def _or_zero(value: Array) -> Array:
+    return 0.0 if value is None else value
+
+
+def explicit_loads(resolution: Resolution) -> float:
+    """How much more than under RK4 the bodies' loads restrict this solver's step."""
+    return {CLOSED_FORM: 1.0, LAX_FRIEDRICHS: 1.5, MOVING_CONTACT: 0.0}[resolution.solver]

@@ -1,0 +1,83 @@
+"""The model, the numerical settings, the initial surface and the run."""
+
+from collections.abc import Iterator
+
+from diffwave.arrays import Array
+from diffwave.case import schema
+from diffwave.case.domain import increasing
+from diffwave.case.schema import ANY, NON_NEGATIVE, Condition, KeyProblem, Numbers, Table
+
+
+class Model(Table):
+    """The equations of the water, and the condition that joins it to a vertical wall."""
+
+    kind: str = schema.choice("shallow-water", "boussinesq", "finite-depth", "euler")
+    contact: str = schema.choice("bernoulli", "hydrostatic")
+    modes: int | None = schema.count(1, 48, None)
+
+    @property
+    def layered(self) -> bool:
+        """Whether the flow has a vertical structure of several modes."""
+        return self.kind in ("finite-depth", "euler")
+
+    def check(self) -> None:
+        if self.modes is not None and not self.layered:
+            raise KeyProblem(
+                "modes", f"{self.kind} has none; remove the key, or use 'finite-depth' or 'euler'."
+            )
+        if self.contact == "hydrostatic" and self.kind == "euler":
+            raise KeyProblem("contact", "euler conserves energy at a wall; use 'bernoulli'.")
+
+
+class Numerics(Table):
+    """The scheme and its steps. Whatever is left out is chosen to resolve the case."""
+
+    scheme: str = schema.choice("staggered", "lax-friedrichs")
+    waterline: str = schema.choice("auto", "fixed", "moving")
+    dx: float | None = schema.setting(None)
+    dt: float | None = schema.setting(None)
+    refine: float = schema.setting(1.0)
+
+
+class Initial(Table):
+    """The surface at time 0, as a broken line. The water starts at rest."""
+
+    elevation: Array = schema.pairs("[x, elevation]")
+
+    def check(self) -> None:
+        if len(self.elevation) < 2:
+            raise KeyProblem("elevation", "give at least two [x, elevation] pairs.")
+
+    def conditions(self) -> Iterator[Condition]:
+        yield increasing(self.elevation[:, 0], "elevation", strictly=False)
+
+
+class Run(Table):
+    """How long to run, and what to record."""
+
+    duration: float = schema.setting()
+    sample_interval: float | None = schema.setting(None)
+    average_from: Array = schema.number(NON_NEGATIVE, None)
+    gauges: Array = schema.field(Numbers(ANY, ((None,),), "a list of positions"), ())
+    snapshots: int = schema.count(0, 100_000, 40)
+
+    def check(self) -> None:
+        if self.sample_interval is not None and self.sample_interval > self.duration:
+            raise KeyProblem(
+                "sample_interval", f"is longer than the run; make it at most {self.duration:g} s."
+            )
+
+    def averaging_start(self) -> Array:
+        """When means begin: halfway through the run unless given."""
+        return self.duration / 2 if self.average_from is None else self.average_from
+
+    def implied(self, key: str) -> Array:
+        return self.averaging_start() if key == "average_from" else None
+
+    def conditions(self) -> Iterator[Condition]:
+        if self.average_from is not None:
+            yield Condition(
+                self.average_from < self.duration,
+                "average_from",
+                lambda: f"leaves nothing to average; make it less than {self.duration:g} s.",
+            )

@@ -1,0 +1,328 @@
+"""Choose the solver, the grid and the time step of a case, from its concrete values."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from diffwave import dispersion, limits
+from diffwave.arrays import Array, namespace
+from diffwave.case import scales
+from diffwave.case.resolution import (
+    CLOSED_FORM,
+    LAX_FRIEDRICHS,
+    MOVING_CONTACT,
+    Resolution,
+    Stretch,
+)
+from diffwave.case.scales import Hull
+from diffwave.case.shapes import WallSided
+from diffwave.case.waves import Record, Regular, Sea, Solitary, Spectrum, WaveTrain
+
+if TYPE_CHECKING:
+    from diffwave.case.case import Case
+
+CELLS_PER_WAVE = {"shallow-water": 80, "boussinesq": 80, "finite-depth": 40, "euler": 40}
+SOLITARY_REACH = 4.5  # K × the distance from the crest at which under 0.05% of it is left
+_LAYER_WAVELENGTHS = 2.3
+_SAFETY = 0.65  # of the longest stable step, leaving room for `replace` and for steep waves
+
+
+def choose_solver(case: "Case") -> str:
+    """The closed form where every waterline stays on a vertical wall, else the moving contact."""
+    if case.numerics.scheme == "lax-friedrichs":
+        return LAX_FRIEDRICHS
+    if case.numerics.waterline != "auto":
+        return CLOSED_FORM if case.numerics.waterline == "fixed" else MOVING_CONTACT
+    if scales.wanders(case) and case.model.kind != "finite-depth":
+        return MOVING_CONTACT
+    for name, body in case.bodies.items():
+        if not isinstance(body.shape, WallSided):
+            return MOVING_CONTACT
+        h = scales.hull(case, name, CLOSED_FORM)
+        if h.corner_depth() <= 1e-3 * h.rest.draft or body.initial.get("heave", 0) >= h.rest.draft:
+            return MOVING_CONTACT
+        if "pitch" in body.free and abs(scales.hull(case, name, MOVING_CONTACT).rest.trim) > 0.01:
+            return MOVING_CONTACT
+    return CLOSED_FORM
+
+
+class _Needs(NamedTuple):
+    """What one set of values asks for, before any refinement."""
+
+    dx: float
+    near: float  # the cell size at a hull
+    shortest_period: float
+    longest_period: float
+    longest_wave: float
+    crowding: float
+
+
+def _wavelength(case: "Case", period: float, depth: float) -> float:
+    model = "shallow-water" if case.model.kind == "shallow-water" else "finite-depth"
+    k = dispersion.wavenumber(2 * np.pi / period, depth, case.water.gravity, model)
+    return float(2 * np.pi / k)
+
+
+def _tail_period(waves: WaveTrain) -> float:
+    """The period below which about 1% of an irregular sea's energy lies."""
+    if isinstance(waves, Spectrum):
+        frequency, energy = waves.frequency, waves.density * np.gradient(waves.frequency)
+    elif isinstance(waves, Record):
+        frequency, energy = waves.periodogram()
+        energy = energy * (frequency * waves.peak_period() < 3.5)  # Beyond that lies noise.
+    else:
+        return float(waves.peak_period()) / 3.2
+    highest = frequency[np.searchsorted(np.cumsum(energy), 0.99 * energy.sum())]
+    return 1 / max(float(highest), 1 / float(waves.peak_period()))
+
+
+def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
+    domain, waves, g = case.domain, case.waves, float(case.water.gravity)
+    shallowest, deepest = float(domain.depths.min()), float(domain.depths.max())
+    extent, per_wave = float(domain.extent), CELLS_PER_WAVE[case.model.kind]
+    periods = [float(m.typical()[0]) for h in hulls.values() for m in h.body.prescribed.values()]
+    if isinstance(waves, WaveTrain):
+        periods.append(float(waves.peak_period()))
+    sizes = [_wavelength(case, period, shallowest) / per_wave for period in periods]
+    if isinstance(waves, WaveTrain) and not isinstance(waves, Regular):
+        periods.append(1.35 * periods[-1])
+        if not domain.REVOLVED:  # A buoy does not feel the tail, and no gauge reads it.
+            sizes.append(_wavelength(case, _tail_period(waves), shallowest) / 6)
+    if isinstance(waves, Solitary):
+        decay, speed = waves.decay_and_speed(domain.depth_at(0.0), g)
+        sizes.append(3 / (per_wave * float(decay)))
+        periods.append(8 / float(decay * speed))
+    forced = bool(periods)
+    for h in hulls.values():
+        if h.body.free:
+            natural = float(scales.natural_period(case, h))
+            cells = per_wave * (0.3 if forced and not h.body.initial else 0.75)
+            sizes.append(_wavelength(case, natural, float(h.depth)) / cells)
+            periods += [natural] if forced and not h.body.initial else [natural, 1.5 * natural]
+    if case.initial is not None:
+        sizes.append(extent / (5 * per_wave))
+        periods.append(extent / math.sqrt(g * deepest))
+    periods = periods or [extent / math.sqrt(g * deepest)]
+    sizes.append(extent / (10 if case.model.layered else 50))
+
+    near = math.inf
+    for h in hulls.values():
+        if solver == MOVING_CONTACT:
+            near = min(near, float(h.half_width) / 24)
+        elif case.model.layered:
+            near = min(near, float(min(h.size, h.clearance)) / 25)
+        if solver != CLOSED_FORM and not case.model.layered:
+            sizes.append(float(h.half_width) / (100 if solver == LAX_FRIEDRICHS else 6))
+        if case.model.kind == "boussinesq":
+            sizes.append(float(h.depth) / 6)
+        if domain.REVOLVED and not case.model.layered:
+            sizes.append(float(h.half_width) / 8)
+    if solver == MOVING_CONTACT and scales.wanders(case):
+        sizes.append(1.2 * near)
+    dx = min(sizes) / (10 if solver == LAX_FRIEDRICHS and not hulls else 1)
+
+    # Vertical modes crowd towards the top, down to the scale of the shortest wave or the hull.
+    fine = min([5 * dx, *(float(h.size) * 1.5 for h in hulls.values())])
+    below = max([deepest - float(h.rest.draft) for h in hulls.values()] or [deepest / 2])
+    return _Needs(
+        dx,
+        min(near, dx),
+        min(periods),
+        max(periods),
+        _wavelength(case, max(periods), deepest),
+        max(0.0, math.log(below / fine)),
+    )
+
+
+def _round_up(count: float) -> int:
+    """The next of 1, 2, 2.5, 4, 5 or 8 times a power of ten."""
+    decade = 10 ** math.floor(math.log10(count))
+    return next(round(m * decade) for m in (1, 2, 2.5, 4, 5, 8, 10) if m * decade >= count - 1e-9)
+
+
+def _ceil(count: float) -> int:
+    return math.ceil(min(count, 1e15) * (1 - 1e-9))
+
+
+def _tidy(value: float) -> float:
+    """Drop the round-off that would make equal cases differ."""
+    return float(f"{value:.10g}")
+
+
+def settle(case: "Case", variants: Sequence["Case"] = ()) -> Resolution:
+    """Resolve `case`, finely enough for each of its `variants` too."""
+    cases = [case, *variants]
+    solvers = {choose_solver(each) for each in cases}
+    solver = MOVING_CONTACT if MOVING_CONTACT in solvers else solvers.pop()
+    order = tuple(sorted(case.bodies, key=lambda name: float(case.bodies[name].position)))
+    hulls = [{name: scales.hull(each, name, solver) for name in order} for each in cases]
+    needs = [_needs(each, h, solver) for each, h in zip(cases, hulls, strict=True)]
+    grid = _settle_grid(cases, hulls, needs, solver)
+    limits.require("numerics.dx", grid.cells, limits.CELLS, "cells", "raise dx or lower refine")
+    resolution = _settle_time(cases, hulls, needs, grid)
+    limits.require(
+        "run.duration", resolution.steps, limits.STEPS, "steps", "shorten the run or raise dx"
+    )
+    return resolution
+
+
+def _settle_grid(
+    cases: list["Case"], hulls: list[dict[str, Hull]], needs: list[_Needs], solver: str
+) -> Resolution:
+    case, numerics = cases[0], cases[0].numerics
+    extent = float(case.domain.extent)
+    default = extent / _ceil(extent / min(need.dx for need in needs))
+    dx = _tidy(numerics.dx or default / numerics.refine)
+    limits.require("numerics.dx", extent / dx, limits.CELLS, "cells", "raise dx or lower refine")
+    # Every other size shrinks in step with dx, so that refinement converges.
+    fineness = max(default / dx, min(1.0, numerics.refine))
+    near = min(dx, min(need.near for need in needs) / fineness)
+    growth = (0.1 if solver == MOVING_CONTACT else 0.2) / fineness
+
+    spans = [scales.fitted_spans(each, h, solver) for each, h in zip(cases, hulls, strict=True)]
+    stretches = []
+    for i, options in enumerate(zip(*spans, strict=True)):
+        length = max(float(end - start) for start, end in options)
+        first, last = (near if i > 0 else dx), (near if i < len(spans[0]) - 1 else dx)
+        if case.domain.REVOLVED and i == 0 and case.bodies:
+            stretches.append(Stretch(0))
+        elif min(first, last) >= dx or length <= 0:
+            stretches.append(Stretch(max(4, _ceil(length / dx))))
+        else:
+            shares = (_tidy(size / length) for size in (first, last, dx))
+            graded = Stretch(0, *shares, _tidy(growth))
+            stretches.append(graded._replace(cells=max(4, _ceil(graded.density()[1][-1]))))
+
+    hull_cells = []
+    for name in hulls[0] if len(stretches) > 1 else ():
+        span = max(float(h[name].right - h[name].left) for h in hulls)
+        if solver == CLOSED_FORM:
+            hull_cells.append(_ceil((32 if case.domain.REVOLVED else 48) * min(fineness, 8)))
+        else:
+            hull_cells.append(max(4, _ceil(span / near)))
+
+    margins, layer_cells, layer_growth = _settle_ends(cases, hulls, needs, dx, fineness, solver)
+    modes = case.model.modes or round((8 if case.bodies else 6) * numerics.refine**0.6)
+    crowding = max(need.crowding for need in needs) if case.model.layered else 0.0
+    return Resolution(
+        solver=solver,
+        dx=dx,
+        order=tuple(hulls[0]),
+        stretches=tuple(stretches),
+        hull_cells=tuple(hull_cells),
+        margin_cells=margins,
+        layer_cells=layer_cells,
+        layer_growth=layer_growth,
+        modes=max(1, min(modes, 48)) if case.model.layered else 1,
+        crowding=round(min(crowding, max(0, modes - 3) * 0.8), 1),
+        period=_tidy(max(need.longest_period for need in needs)),
+        sample_interval=1.0,
+        samples=1,
+        steps_per_sample=1,
+        sea_samples=0,
+        sea_components=0,
+    )
+
+
+def has_layers(case: "Case", solver: str) -> bool:
+    """Whether open ends absorb in layers. A long wave in a flume can leave by characteristics."""
+    exact = case.model.kind == "shallow-water" and not case.domain.REVOLVED
+    return "open" in case.domain.ends and not exact and solver != LAX_FRIEDRICHS
+
+
+def solitary_start(case: "Case", hulls: dict[str, Hull]) -> Array:
+    """Where the crest of a solitary wave is at time 0."""
+    assert isinstance(case.waves, Solitary)
+    if case.waves.x is not None:
+        return case.waves.x
+    xp = namespace(case, hulls)
+    decay, _ = case.waves.decay_and_speed(case.domain.depth_at(0.0), case.water.gravity)
+    reach = SOLITARY_REACH / decay
+    if not hulls:
+        return xp.minimum(reach, case.domain.extent / 2)
+    first = next(iter(hulls.values())).left
+    return xp.minimum(reach, first - reach if case.domain.ends[0] == "open" else first / 2)
+
+
+def _settle_ends(
+    cases: list["Case"],
+    hulls: list[dict[str, Hull]],
+    needs: list[_Needs],
+    dx: float,
+    fineness: float,
+    solver: str,
+) -> tuple[tuple[int, int], int, float]:
+    case, margin = cases[0], 0.0
+    longest = max(need.longest_wave for need in needs)
+    if isinstance(case.waves, Solitary) and case.domain.ends[0] == "open":
+        for each, h in zip(cases, hulls, strict=True):
+            assert isinstance(each.waves, Solitary)
+            decay, _ = each.waves.decay_and_speed(each.domain.depth_at(0.0), each.water.gravity)
+            margin = max(margin, float(SOLITARY_REACH / decay - solitary_start(each, h)) - dx / 2)
+    if not has_layers(case, solver):
+        return (_ceil(margin / dx), 0), 0, 1.0
+    if isinstance(case.waves, WaveTrain):
+        # The source stands back far enough for its near field to die away before the domain.
+        depth = max(float(each.domain.depths.max()) for each in cases)
+        margin = 4 * dx + (case.model.kind != "shallow-water") * min(1.5 * depth, 0.6 * longest)
+    cells = _ceil(margin / dx)
+    growth = 0.04 / fineness
+    layer = _ceil(math.log1p(_LAYER_WAVELENGTHS * longest * growth / dx) / math.log1p(growth))
+    return ((0, cells) if case.domain.REVOLVED else (cells, 0)), max(layer, 16), _tidy(1 + growth)
+
+
+def _settle_time(
+    cases: list["Case"], hulls: list[dict[str, Hull]], needs: list[_Needs], grid: Resolution
+) -> Resolution:
+    case, run, numerics = cases[0], cases[0].run, cases[0].numerics
+    shortest = min(need.shortest_period for need in needs)
+    dt = numerics.dt
+    if dt is None:
+        fineness = max(min(need.dx for need in needs) / grid.dx, min(1.0, numerics.refine))
+        dt = shortest / (150 if grid.solver == MOVING_CONTACT else 30) / fineness
+        for each, h in zip(cases, hulls, strict=True):
+            rise = scales.excursion(each, h)
+            rates = [scales.wave_rate(each, h, grid, rise)]
+            rates += [scales.explicit_loads(grid) * scales.load_rate(each, h, n, rise) for n in h]
+            safety = 0.95 if grid.solver == LAX_FRIEDRICHS else _SAFETY
+            dt = min(dt, safety / max(float(max(rates)), 1e-30))
+
+    interval = run.sample_interval
+    if interval is None:
+        interval = run.duration / _round_up(max(200, 16 * run.duration / shortest))
+        if numerics.dt is not None:
+            interval = min(run.duration, dt * max(1, math.floor(interval / dt + 1e-9)))
+    samples = math.floor(min(run.duration / interval, 1e15) * (1 + 1e-9))
+    limits.require(
+        "run.sample_interval", samples, limits.SAMPLES, "samples", "lengthen the interval"
+    )
+    steps_per_sample, sea_samples = _ceil(interval / dt), _sea_samples(case, interval, samples)
+    depth, g = case.domain.depths.max(), case.water.gravity
+    highest = dispersion.frequency(2 / grid.dx, depth, g, case.model.kind) / (2 * np.pi)
+    return dataclasses.replace(
+        grid,
+        sample_interval=interval,
+        samples=samples,
+        steps_per_sample=steps_per_sample,
+        sea_samples=sea_samples,
+        sea_components=_ceil(sea_samples * min(float(highest) * interval, steps_per_sample / 3)),
+    )
+
+
+def _sea_samples(case: "Case", interval: float, samples: int) -> int:
+    """A sea lasts the run, and long enough to resolve its peak. A record must not wrap round."""
+    from scipy.fft import next_fast_len
+
+    if isinstance(case.waves, Sea):
+        # A power of two, so that a change of peak period seldom changes the sea's frequencies.
+        runs = 30 * case.waves.peak_period() / (interval * samples)
+        return samples * 2 ** math.ceil(math.log2(max(1, runs)))
+    if isinstance(case.waves, Record):
+        waves, depth = case.waves, case.domain.depths.min()
+        slowest = dispersion.group_speed(2 * np.pi / _tail_period(waves), depth, case.water.gravity)
+        transit = (abs(waves.x) + case.domain.extent) / slowest + 12 * waves.peak_period()
+        return next_fast_len(samples + _ceil(2 * float(transit) / interval))
+    return 0

@@ -1,0 +1,111 @@
+"""Whether a case lies within the range of its model and its grid."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from diffwave import dispersion
+from diffwave.case import scales
+from diffwave.case.case import Case
+from diffwave.case.equilibrium import righting
+from diffwave.case.resolution import LAX_FRIEDRICHS, MOVING_CONTACT
+from diffwave.case.scales import Hull
+from diffwave.case.settle import solitary_start
+from diffwave.case.shapes import WallSided
+from diffwave.case.waves import Solitary, WaveTrain
+
+# Where the error in phase speed reaches about 5% (shallow water) and 3% (Boussinesq).
+_DEEPEST = {"shallow-water": 0.6, "boussinesq": 1.5}
+
+
+def cautions(case: Case) -> list[str]:
+    """A sentence for each way in which a concrete case is out of range."""
+    hulls = case.hulls()
+    return [*_waves(case, hulls), *_bodies(case, hulls)]
+
+
+def depth_caution(case: Case, omega: float, what: str, slack: float = 1.0) -> Iterator[str]:
+    """A caution if the model cannot carry a wave of this frequency."""
+    depth, model, resolution = case.domain.depths.max(), case.model.kind, case.resolution
+    kh = float(depth * dispersion.wavenumber(omega, depth, case.water.gravity))
+    if kh > slack * _DEEPEST.get(model, np.inf):
+        yield (
+            f"{what} has kh = {kh:.2g}, beyond the {model} model's range of kh < "
+            f"{_DEEPEST[model]}. Use model.kind = 'finite-depth'."
+        )
+    modes = resolution.modes + resolution.wall_modes * bool(case.bodies)
+    if case.model.layered and kh > slack * 0.7 * (modes + 0.5) ** 2 * np.exp(resolution.crowding / 2):
+        yield f"{what} has kh = {kh:.2g}, too deep for so few vertical modes. Raise model.modes."
+
+
+def _waves(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
+    waves, model, resolution = case.waves, case.model.kind, case.resolution
+    shallowest, g = case.domain.depths.min(), case.water.gravity
+    periods = {
+        f"The prescribed {dof} of body '{name}'": float(motion.typical()[0])
+        for name, body in case.bodies.items()
+        for dof, motion in body.prescribed.items()
+        if motion.typical()[1] > 0
+    }
+    if isinstance(waves, WaveTrain):
+        periods["The incident wave"] = float(waves.peak_period())
+    for what, period in periods.items():
+        omega = 2 * np.pi / period
+        yield from depth_caution(case, omega, what)
+        cells = 2 * np.pi / dispersion.wavenumber(omega, shallowest, g, model) / resolution.dx
+        fewest = 300 if resolution.solver == LAX_FRIEDRICHS else 12 if case.model.layered else 20
+        if cells < fewest or period < 12 * resolution.dt:
+            yield (
+                f"{what} has {cells:.0f} cells and {period / resolution.dt:.0f} steps to a wave, "
+                "too coarse a resolution. Lower numerics.dx and numerics.dt, or call resolve."
+            )
+        if resolution.layer_cells and period > 1.4 * resolution.period:
+            yield f"{what} is longer than the absorbing layers were sized for. Call resolve."
+
+    if isinstance(waves, WaveTrain):
+        k = dispersion.wavenumber(2 * np.pi / waves.peak_period(), shallowest, g)
+        # Miche's limit is ka = 0.44 tanh kh.
+        steepness = float(k * waves.typical_amplitude() / np.tanh(k * shallowest))
+        if steepness > 0.44:
+            yield (
+                "The incident wave is steep enough to break. Only 'shallow-water' (for long waves) "
+                "and 'euler' follow breaking, as a loss of energy."
+            )
+        elif steepness > 0.2 and model in ("boussinesq", "finite-depth"):
+            yield (
+                f"The incident wave is too steep (ka / tanh kh = {steepness:.2g}) for the weakly "
+                f"nonlinear {model} model. Use model.kind = 'euler'."
+            )
+    if isinstance(waves, Solitary):
+        start = solitary_start(case, hulls)
+        depth = case.domain.depth_at(start)
+        if waves.amplitude > 0.35 * depth:
+            yield "The solitary wave is too steep for its Boussinesq form. Lower waves.amplitude."
+        decay, _ = waves.decay_and_speed(depth, g)
+        for name, h in hulls.items():
+            if decay * max(h.left - start, start - h.right) < 2.3:
+                yield f"The solitary wave already touches body '{name}' at time 0. Move waves.x."
+
+
+def _bodies(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
+    for name, h in hulls.items():
+        if h.body.free and h.body.initial:
+            omega = 2 * np.pi / float(scales.natural_period(case, h))
+            slack = 5 if case.model.kind == "shallow-water" else 2
+            yield from depth_caution(case, omega, f"The free motion of body '{name}'", slack)
+        springs = h.body.mooring or "pitch" in h.body.pto
+        if "pitch" in h.body.free and not springs:
+            _, height = righting(h.rest.outline, h.wet.volume, np.zeros(()))
+            if height < -1e-6 * h.half_width:
+                yield (
+                    f"Body '{name}' is unstable at rest (metacentric height {height:.3g} m) and "
+                    "will capsize. Lower its gravity_height, or widen it."
+                )
+        if case.resolution.solver == MOVING_CONTACT and case.model.layered:
+            travel = abs(h.body.initial.get("heave", 0.0))
+            sloping = not isinstance(h.body.shape, WallSided) or h.corner_depth() < travel
+            if case.model.kind == "finite-depth" and sloping and travel > 0.5 * h.rest.draft:
+                yield (
+                    f"Body '{name}' starts far from rest, where finite-depth keeps the added mass "
+                    "of the rest position. Use model.kind = 'euler'."
+                )

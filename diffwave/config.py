@@ -1,0 +1,60 @@
+"""Process-wide settings, changed only when the user asks."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Literal
+
+import jax
+
+from diffwave.errors import InputError, ValidityWarning
+
+# XLA compiles a loop below this size into one kernel, which makes a time step several times
+# faster on a CPU. It ignores backend options that it does not know, so other versions are safe.
+_EXTRA_OPTIONS = "--xla_backend_extra_options="
+_FUSED_LOOPS = "xla_cpu_small_while_loop_byte_threshold"
+
+_float32_chosen = False
+
+
+def configure(
+    *,
+    precision: Literal["float64", "float32"] = "float64",
+    cache: bool | str | os.PathLike[str] = True,
+) -> None:
+    """Set JAX up for diffwave. Call it once, before the first array is made.
+
+    Args:
+        precision: "float32" suits accelerators, at a cost in accuracy.
+        cache: Where compiled programs are kept between runs. True takes JAX's own setting if
+            there is one and the user's cache folder if not; False keeps none.
+    """
+    global _float32_chosen
+    if precision not in ("float64", "float32"):
+        raise InputError(f"precision: {precision!r} is not offered; use 'float64' or 'float32'.")
+    _float32_chosen = precision == "float32"
+    jax.config.update("jax_enable_x64", not _float32_chosen)
+
+    flags = os.environ.get("XLA_FLAGS", "")
+    if _FUSED_LOOPS not in flags:
+        option = f"{_EXTRA_OPTIONS}{_FUSED_LOOPS}=1000000000"
+        shared = flags.replace(_EXTRA_OPTIONS, f"{option},")
+        os.environ["XLA_FLAGS"] = shared if _EXTRA_OPTIONS in flags else f"{flags} {option}".strip()
+
+    if cache is True:
+        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        cache = jax.config.jax_compilation_cache_dir or home / "diffwave"
+    if cache is not False:
+        jax.config.update("jax_compilation_cache_dir", os.fspath(cache))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+def warn_of_single_precision() -> None:
+    """Warn when JAX's default of float32 is in force without having been chosen."""
+    if not jax.config.jax_enable_x64 and not _float32_chosen:
+        warnings.warn(
+            "JAX is computing in float32. Call diffwave.configure() first for float64, or "
+            "diffwave.configure(precision='float32') to choose it.",
+            ValidityWarning,
+            stacklevel=3,
+        )

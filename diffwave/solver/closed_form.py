@@ -1,0 +1,378 @@
+"""The staggered scheme for hulls whose waterline stays on a vertical wall.
+
+The grid ends at the walls and the gap under each hull is known in closed form, so nothing is
+iterated: a step is four explicit Runge–Kutta stages, with the added mass on the left-hand side.
+"""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from diffwave.arrays import Array, midpoints
+from diffwave.case.case import Case
+from diffwave.case.scales import Hull
+from diffwave.solver import chain, mesh
+from diffwave.solver.advection import make_advection
+from diffwave.solver.ends import make_characteristics, make_layers
+from diffwave.solver.flux_form import Balance, FluxForm, Instant, make_dispersion
+from diffwave.solver.gap import Gap, combine, make_gap
+from diffwave.solver.grid import Cells, gauge_weights, lay_line, make_cells, probes
+from diffwave.solver.initial import initial_water
+from diffwave.solver.mechanics import Loads, Pose, make_mechanics
+from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Scheme
+from diffwave.solver.status import THINNEST, Status, first_of
+from diffwave.solver.walls import Walls, make_walls, pick
+
+
+class Flow(NamedTuple):
+    """The state: the open water, the discharge under each hull, and the free coordinates."""
+
+    elevation: Array
+    momentum: Array
+    through: Array
+    coordinates: Array
+    rates: Array
+
+
+class Stage(NamedTuple):
+    """One evaluation of the equations."""
+
+    slope: Flow
+    powers: Powers
+    now: Instant
+    balance: Balance
+    pose: Pose
+    loads: Loads
+    accelerations: Array  # of the modes that move
+    fluid_force: Array  # on the first modes, beyond that at rest
+
+
+def solve_small(matrix: Array, load: Array) -> Array:
+    """Solve a positive system. A few unknowns are eliminated in line, so that the loop fuses."""
+    n = len(load)
+    if n > 4:
+        return (chain.invert(matrix) * load[None]).sum(axis=1)
+    rows = [[*matrix[i], load[i]] for i in range(n)]
+    for k in range(n):
+        rows[k] = [entry / rows[k][k] for entry in rows[k]]
+        for i in set(range(n)) - {k}:
+            rows[i] = [a - rows[i][k] * b for a, b in zip(rows[i], rows[k], strict=True)]
+    return jnp.array([row[-1] for row in rows])
+
+
+class ClosedForm(Scheme):
+    """Open water on a grid, coupled to the modes of wall-sided hulls."""
+
+    water: Any  # FluxForm or Euler
+    cells: Cells
+    walls: Walls
+    gap: Gap
+    stiffness: Array
+    buoyancy: Array  # (body, dof): the fluid force at rest
+    wetted: Array  # by body, at rest
+    volume: Array  # of the water at rest
+    gauges: Array
+    gauge_rest: Array  # what a gauge under a hull reads at rest
+    pace: Array  # by face: the inverse of the speed at which a step goes unstable
+    initial: tuple[Array, Array]
+    places: tuple[int, ...] = eqx.field(static=True)  # of each mode but "flow", in (body, dof)
+    flows: int = eqx.field(static=True)
+    moving: int = eqx.field(static=True)
+    dt: float = eqx.field(static=True)
+
+    def start(self) -> Flow:
+        coordinates = self.mechanics.start()
+        return Flow(*self.initial, jnp.zeros(self.flows), coordinates, jnp.zeros_like(coordinates))
+
+    def _modal(self, table: Array, flows: Array | None = None) -> Array:
+        """The moving modes' entries of a (body, dof) table."""
+        entries = pick(table.reshape(-1), self.places[: self.moving - self.flows])
+        return jnp.concatenate([jnp.zeros(self.flows) if flows is None else flows, entries])
+
+    def _instant(self, tick: Array, flow: Flow) -> tuple[Instant, Pose]:
+        pose = self.mechanics.pose(tick, flow.coordinates, flow.rates)
+        displacement, speeds = self._modal(pose.motion), self._modal(pose.velocity, flow.through)
+        return Instant(tick, flow.elevation, flow.momentum, displacement, speeds), pose
+
+    def _stage(self, tick: Array, flow: Flow, held: Any, rows: int) -> Stage:
+        now, pose = self._instant(tick, flow)
+        balance = self.water.balance(now, held, rows)
+        loads = self.mechanics.loads(tick, pose.motion, pose.velocity)
+        n, density = self.moving, self.density
+        pushed = density * balance.force - combine(self.stiffness[:, :rows], now.displacement)
+        inertia = density * balance.inertia[:n] + jnp.diag(self._modal(self.mechanics.inertia))
+        force = pushed[:n] + self._modal(loads.force)
+
+        # The unknowns are the accelerations of the through-flows and of the free coordinates.
+        free = pose.jacobian.shape[-1]
+        jacobian = pose.jacobian.reshape(pose.motion.size, free)
+        jacobian = jacobian[np.array(self.places[: n - self.flows], dtype=int)]
+        basis = jax.scipy.linalg.block_diag(np.eye(self.flows), jacobian).T
+        if isinstance(jacobian, np.ndarray) and jacobian.shape[0] == free:
+            accelerations = unknown = solve_small(inertia, force)
+        else:
+            bias = self._modal(pose.bias)
+            load = combine(basis.T, force - combine(inertia.T, bias))
+            unknown = solve_small(chain.product(chain.product(basis, inertia), basis.T), load)
+            accelerations = bias + combine(basis, unknown)
+
+        driven = jnp.zeros(())
+        if any(body.prescribed for body in self.mechanics.bodies):
+            driven = ((combine(inertia.T, accelerations) - force) * now.speeds).sum()
+        return Stage(
+            Flow(
+                balance.elevation_rate,
+                balance.momentum_rate,
+                unknown[: self.flows],
+                flow.rates,
+                unknown[self.flows :],
+            ),
+            Powers(
+                loads.delivered,
+                density * balance.inflow,
+                driven,
+                loads.absorbed,
+                loads.lost,
+                density * balance.loss,
+            ),
+            now,
+            balance,
+            pose,
+            loads,
+            accelerations,
+            pushed - density * combine(balance.inertia.T, accelerations),
+        )
+
+    def advance(self, tick: Array, flow: Flow, running: Array) -> Advance:
+        dt = jnp.where(running, self.dt, 0.0)
+        held = self.water.prepare(self._instant(tick, flow)[0])
+        stages = [self._stage(tick, flow, held, self.moving)]
+        for ticks in (1, 1, 2):
+            ahead = _moved(flow, ticks * dt / 2, stages[-1].slope)
+            stages.append(self._stage(tick + ticks, ahead, held, self.moving))
+        slope, powers = jax.tree.map(
+            lambda a, b, c, d: (a + 2 * (b + c) + d) / 6, *(stage[:2] for stage in stages)
+        )
+        # Sums over the grid are dear, and for these two the middle of the step is near enough.
+        powers = powers._replace(bores=stages[2].powers.bores)
+        if self.water.layers is not None:
+            powers = powers._replace(
+                boundary=(stages[1].powers.boundary + stages[2].powers.boundary) / 2
+            )
+        return Advance(_moved(flow, dt, slope), powers)
+
+    def _wall_levels(self, now: Instant) -> Array:
+        """The surface at each wall, in the frame of its hull at rest."""
+        heave = combine(self.walls.heaving, now.displacement)
+        return self.walls.elevation(now.elevation) - heave
+
+    def _by_body(self, values: Array) -> Array:
+        return values.reshape(len(self.mechanics.bodies), 2 if self.flows else 1)
+
+    def health(self, tick: Array, flow: Flow) -> Health:
+        now, _ = self._instant(tick, flow)
+        cells, walls = self.cells, self.walls
+        depth = self.water.advection.depth(flow.elevation)
+        speed = abs(flow.momentum) / (cells.width * depth) + jnp.sqrt(self.gravity * depth)
+        fast = ~((speed * self.pace).max() < 1)
+        thinnest = 1 + (flow.elevation / cells.depth).min()
+        room = (self.gap.height(now.displacement) / self.gap.clearance).min(initial=1.0)
+        scale = pick(self.mechanics.speed_scale.reshape(-1), self.places[: self.moving - self.flows])
+        frantic = ~(abs(now.speeds[self.flows :]) < 20 * scale).all()
+        level = self._wall_levels(now)
+        uncovered = level < walls.foot
+        status = first_of(
+            (frantic, Status.UNSTABLE),
+            (room < THINNEST, Status.GROUNDED),
+            (thinnest < jnp.where(fast, 0.1, THINNEST), Status.DRIED),
+            (self.water.mesh.plan.model == "euler" and (level < 0.95 * walls.foot).any(), Status.EMERGED),
+            (fast, Status.UNSTABLE),
+        )
+        overtopped = self._by_body(level > walls.deck).any(axis=1)
+        return Health(status, overtopped, self._by_body(uncovered).any(axis=1))
+
+    def _full_stage(self, tick: Array, flow: Flow) -> tuple[Stage, Array]:
+        """A stage with the equations of every mode, and the whole fluid force by (body, dof)."""
+        held = self.water.prepare(self._instant(tick, flow)[0])
+        stage = self._stage(tick, flow, held, self.flows + len(self.places))
+        force = stage.fluid_force + self.density * self._held_forces(stage.now)
+        order = tuple(self.flows + int(i) for i in np.argsort(self.places))
+        return stage, self.buoyancy + pick(force, order).reshape(self.buoyancy.shape)
+
+    def _held_forces(self, now: Instant) -> Array:
+        """Quadratic terms in surge and pitch, which the equations of motion have no need of:
+        the pressure between still water and the surface, and the suction of the flow."""
+        walls, gap = self.walls, self.gap
+        outside, _ = self.water.wall_speeds(now)
+        on_walls = walls.shift * (self.gravity * self._wall_levels(now) ** 2)[None]
+        on_walls -= walls.swept * (outside**2)[None]
+        under = gap.lifts * (gap(now.displacement, now.speeds, 0).velocity ** 2)[None]
+        force = -((on_walls * walls.outwards[None]).sum(axis=1) + under.sum(axis=1)) / 2
+        held = np.arange(len(force)) >= self.moving
+        return force * held * (1 - walls.heaving.max(axis=1, initial=0.0))
+
+    def _force_split(self, stage: Stage, fluid_force: Array) -> dict[str, Array]:
+        """The paper's four parts of the vertical force, weight included."""
+        now, walls, dofs = stage.now, self.walls, len(self.mechanics.dofs)
+        count, heave = self.flows + len(self.places), self.mechanics.dofs.index("heave")
+        speeds = jnp.pad(now.speeds, (0, count - self.moving))
+        squeeze = self.gap(now.displacement, speeds, count)
+        outside, inside = self.water.wall_speeds(now)
+        kinetic = outside**2 if self.water.bernoulli else inside**2 * (not self.gap.printed)
+        quadratic = squeeze.force - (walls.discharge * (walls.outwards * kinetic / 2)[None]).sum(1)
+        accelerations = jnp.pad(stage.accelerations, (0, count - self.moving))
+        parts = []
+        for b in range(len(self.mechanics.bodies)):
+            j = self.flows + self.places.index(b * dofs + heave)
+            mass, nonlinear = squeeze.inertia[j, j], quadratic[j]
+            if self.flows:  # Eliminating the through-flow turns x into the paper's x*.
+                ratio = squeeze.inertia[j, b] / squeeze.inertia[b, b]
+                mass, nonlinear = mass - ratio * squeeze.inertia[j, b], nonlinear - ratio * quadratic[b]
+            restoring = -combine(self.stiffness[:, j], now.displacement)
+            parts.append([restoring, -self.density * mass * accelerations[j], self.density * nonlinear])
+        restoring, added, nonlinear = jnp.array(parts).reshape(-1, 3).T
+        rest = (fluid_force - self.buoyancy)[:, heave] - restoring - added - nonlinear
+        return {
+            "restoring": restoring,
+            "added_mass": added,
+            "damping_excitation": rest,
+            "nonlinear": nonlinear,
+        }
+
+    def measure(self, tick: Array, flow: Flow) -> Measures:
+        stage, fluid_force = self._full_stage(tick, flow)
+        now, cells, walls, n = stage.now, self.cells, self.walls, self.moving
+        heave = stage.pose.motion[:, self.mechanics.dofs.index("heave")]
+        levels = flow.elevation + combine(jnp.asarray(_one_hot(cells.solid, len(cells.area))), heave)
+        x = walls.x + combine(walls.shift, now.displacement)
+        contact = jnp.stack([self._by_body(x), self._by_body(walls.elevation(flow.elevation))], -1)
+        if not self.flows:
+            contact = jnp.concatenate([contact * np.array([[[-1.0, 1.0]]]), contact], axis=1)
+        wetting = jnp.clip(self._wall_levels(now), walls.foot, walls.deck) * walls.on_face(cells.width)
+        restoring = now.displacement[:, None] * self.stiffness[:n, :n] * now.displacement[None]
+        surface = self.density * self.gravity * (cells.area * flow.elevation**2).sum()
+        gauge = self.gauge_rest + (self.gauges * levels[None]).sum(axis=1)
+        return Measures(
+            pose=stage.pose,
+            loads=stage.loads,
+            fluid_force=fluid_force,
+            force_split=self._force_split(stage, fluid_force),
+            contact=contact,
+            wetted_area=self.wetted + self._by_body(wetting).sum(axis=1),
+            gauge=gauge[2:],
+            edges=jnp.stack([gauge[:2], pick(stage.balance.discharge / cells.width, cells.domain)], 1),
+            fluid_kinetic=self.density * stage.balance.kinetic,
+            potential=(surface + restoring.sum()) / 2,
+            volume=self.volume
+            + (cells.area * flow.elevation).sum()
+            + (now.displacement * (walls.discharge[:n] * -walls.outwards[None]).sum(axis=1)).sum(),
+        )
+
+    def fields(self, tick: Array, flow: Flow) -> Fields:
+        stage, fluid_force = self._full_stage(tick, flow)
+        now, grid = stage.now, self.water.mesh
+        plan, area = grid.plan, jnp.diff(grid.area)
+        kept, under = plan.kept(), plan.under()
+        lift = grid.lift[:, 0, : self.moving].T
+        discharge = combine(lift, now.speeds).at[kept].set(stage.balance.discharge)
+        elevation = flow.elevation[np.cumsum(kept)[:-1] - 1]
+        pressure = jnp.zeros_like(area)
+        if plan.hulls:
+            change = now._replace(
+                elevation=stage.slope.elevation,
+                momentum=stage.slope.momentum,
+                displacement=now.speeds,
+                speeds=stage.accelerations,
+            )
+            steps = self.water.head_steps(now, change)
+            hull = midpoints(grid.cut + combine(grid.heaving, now.displacement))
+            elevation = jnp.where(under, hull, elevation)
+            vertical = fluid_force[:, self.mechanics.dofs.index("heave")]
+            for (first, last), b in zip(plan.hulls, np.argsort(self.cells.solid), strict=True):
+                head = jnp.pad(jnp.cumsum(steps[first + 1 : last]), (1, 0))
+                shape = self.density * (head - self.gravity * hull[first:last])
+                # The level of the pressure is the one that adds up to the force on the body.
+                level = (vertical[b] - shape @ area[first:last]) / area[first:last].sum()
+                pressure = pressure.at[first:last].set(shape + level)
+        first, last = (int(np.flatnonzero(kept)[face]) for face in self.cells.domain)
+        whole = Fields(
+            midpoints(grid.x),
+            area,
+            -midpoints(grid.bed),
+            elevation,
+            midpoints(discharge) / midpoints(grid.width),
+            pressure,
+        )
+        return Fields(*(values[first:last] for values in whole))
+
+
+def _moved(flow: Flow, dt: Array, slope: Flow) -> Flow:
+    return jax.tree.map(lambda value, rate: value + dt * rate, flow, slope)
+
+
+def _one_hot(indices: tuple[int, ...], size: int) -> np.ndarray:
+    return (np.array(indices, dtype=int)[:, None] == np.arange(size)).astype(float)
+
+
+def make_closed_form(case: Case, hulls: dict[str, Hull]) -> ClosedForm:
+    """Discretise a case whose waterlines are fixed."""
+    domain, model, resolution = case.domain, case.model, case.resolution
+    density, g = case.water.density, case.water.gravity
+    line = lay_line(case, hulls)
+    cells = make_cells(case, line, merge_hulls=True)
+    layered = mesh.build_mesh(case, hulls, line, mesh.basis_of(case, walls=bool(hulls)))
+    walls, gap = make_walls(case, hulls, cells), make_gap(case, hulls)
+    advection = make_advection(cells, make_characteristics(case, cells.face_depth), g, model.kind)
+    impulse = (advection.mobility > 0) * cells.spacing / (cells.width * cells.face_depth)
+    shallow = model.kind == "shallow-water"
+    dispersion = None if shallow else make_dispersion(case, layered, gap)
+    water = FluxForm(
+        advection=advection,
+        layers=make_layers(case, cells),
+        walls=walls,
+        gap=gap,
+        dispersion=dispersion,
+        response=dispersion.response if dispersion else walls.discharge @ _one_hot(walls.faces, len(impulse)),
+        impulse=impulse,
+        mesh=layered,
+        bernoulli=model.contact == "bernoulli",
+    )
+
+    modes, moving = mesh.modes_of(case)
+    names, placed = list(case.bodies), [hulls[name] for name in case.bodies]
+    places = [names.index(b) * len(domain.MOTIONS) + domain.MOTIONS.index(dof) for b, dof in modes if dof != "flow"]
+    buoyancy = [
+        [g * h.rest.mass * {"heave": 1.0, "pitch": -h.wet.centre[0]}.get(dof, 0.0) for dof in domain.MOTIONS]
+        for h in placed
+    ]
+    gauges = gauge_weights(probes(case), cells.centres, cells.faces, cells.solid)
+    gauge_rest = jnp.zeros(len(gauges))
+    for h, cell in zip(placed, cells.solid, strict=True):
+        share = jnp.clip((probes(case) - h.left) / (h.right - h.left), 0.0, 1.0)
+        gauge_rest += gauges[:, cell] * h.bottom(share)
+    size = jnp.pad(jnp.where(cells.wet > 0, jnp.diff(cells.faces), np.inf), 1, mode="edge")
+    courant = resolution.dt / (1.45 * jnp.minimum(size[1:], size[:-1]))
+    return ClosedForm(
+        mechanics=make_mechanics(case, hulls),
+        density=density,
+        gravity=g,
+        water=water,
+        cells=cells,
+        walls=walls,
+        gap=gap,
+        stiffness=mesh.stiffness(case, hulls, modes),
+        buoyancy=jnp.array(buoyancy).reshape(len(placed), len(domain.MOTIONS)),
+        wetted=jnp.array([h.wet.wetted_area for h in placed]),
+        volume=(cells.area * cells.depth * cells.wet).sum() + (gap.weight * gap.width**2 * gap.clearance).sum(),
+        gauges=gauges,
+        gauge_rest=gauge_rest,
+        pace=jax.lax.stop_gradient(courant if shallow else 0.2 / jnp.sqrt(g * cells.face_depth)),
+        initial=initial_water(case, hulls, advection),
+        places=tuple(places),
+        flows=len(modes) - len(places),
+        moving=moving,
+        dt=resolution.dt,
+    )

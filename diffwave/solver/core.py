@@ -1,0 +1,195 @@
+"""The pure core: `discretize`, `initial_state`, `step` and `observe`."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from diffwave.arrays import Array, is_traced, safe_divide, smoothstep
+from diffwave.case import checks
+from diffwave.case.case import Case
+from diffwave.case.domain import DOFS
+from diffwave.case.resolution import CLOSED_FORM, LAX_FRIEDRICHS
+from diffwave.solver.closed_form import make_closed_form
+from diffwave.solver.lax_friedrichs import make_lax_friedrichs
+from diffwave.solver.scheme import Fields, Powers, Scheme
+from diffwave.solver.status import Status, first_of
+
+_SCHEMES = {CLOSED_FORM: make_closed_form, LAX_FRIEDRICHS: make_lax_friedrichs}
+_TAPER_PERIODS = 4
+
+
+class Params(eqx.Module):
+    """A discretised case: everything that `step` needs and does not change."""
+
+    scheme: Scheme
+    status: Array  # before the first step
+    average_from: Array
+    dt: float = eqx.field(static=True)
+    steps_per_sample: int = eqx.field(static=True)
+    samples: int = eqx.field(static=True)  # after the one at time 0
+    period: float = eqx.field(static=True)
+
+    def taper(self, time: Array) -> Array:
+        """The weight of an instant in a mean, which rises and falls smoothly."""
+        end = self.samples * self.steps_per_sample * self.dt
+        ramp = jnp.minimum((end - self.average_from) / 2, _TAPER_PERIODS * self.period)
+        return smoothstep((time - self.average_from) / ramp) * smoothstep((end - time) / ramp)
+
+
+class State(eqx.Module):
+    """The water and the bodies after `steps` steps. Once `status` is not 0 they stay as they are."""
+
+    steps: Array
+    status: Array
+    flow: Any
+    ledger: Array  # running integrals, packed because scalar leaves slow gradients down
+    events: Array  # the step of the failure, and of each body's first warnings; −1 for none
+
+
+class Sample(eqx.Module):
+    """One row of a `Result`. The dof axis is Surge, Sway, Heave, Roll, Pitch, Yaw."""
+
+    time: Array
+    motion: Array
+    velocity: Array
+    fluid_force: Array
+    pto_force: Array
+    power: Array
+    gauge: Array
+    energy: dict[str, Array]
+    force_split: dict[str, Array]
+    contact_points: Array
+    wetted_area: Array
+    volume: Array
+    edges: Array
+
+    @property
+    def heave(self) -> Array:
+        """Each body's vertical displacement."""
+        return self.motion[..., DOFS.index("heave")]
+
+
+def discretize(case: Case) -> Params:
+    """Build the grid, the operators and the equilibrium. Pure and differentiable."""
+    if not is_traced(case):
+        check_step(case)
+    return _discretize(case)
+
+
+def check_step(case: Case) -> None:
+    """Raise if values put in by `replace` have outgrown the time step."""
+    checks.require(checks.step_conditions(case, case.hulls(), case.resolution))
+
+
+def as_arrays(tree: Any) -> Any:
+    """The tree with its NumPy leaves as JAX arrays of the precision in force."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf) if eqx.is_array(leaf) else leaf, tree)
+
+
+@eqx.filter_jit
+def _discretize(case: Case) -> Params:
+    case, resolution = as_arrays(case), case.resolution
+    hulls = case.hulls()
+    valid = jnp.stack([condition.holds for condition in case.requirements(hulls)]).all()
+    stable = jnp.stack([c.holds for c in checks.step_conditions(case, hulls, resolution)]).all()
+    # An impossible case may be full of NaN. None of it may reach the gradient of a batch.
+    case = jax.tree.map(lambda leaf: _unless(valid & stable, leaf), case)
+    return Params(
+        scheme=_SCHEMES[resolution.solver](case, case.hulls()),
+        status=first_of((~valid, Status.INVALID), (~stable, Status.UNSTABLE)),
+        average_from=jnp.asarray(case.run.averaging_start(), dtype=float),
+        dt=resolution.dt,
+        steps_per_sample=resolution.steps_per_sample,
+        samples=resolution.samples,
+        period=resolution.period,
+    )
+
+
+def _unless(sound: Array, leaf: Any) -> Any:
+    return jnp.where(sound, leaf, jax.lax.stop_gradient(leaf)) if eqx.is_inexact_array(leaf) else leaf
+
+
+def initial_state(params: Params) -> State:
+    """The state at time 0."""
+    bodies = len(params.scheme.mechanics.bodies)
+    state = State(
+        steps=jnp.int32(0),
+        status=params.status,
+        flow=params.scheme.start(),
+        ledger=jnp.zeros(len(Powers._fields) + bodies),
+        events=jnp.full(1 + 2 * bodies, -1, dtype=jnp.int32),
+    )
+    return _judged(state, params)
+
+
+def step(state: State, params: Params) -> State:
+    """Advance by one time step of `params.dt`. Pure: scan it, differentiate it, `vmap` it."""
+    running = state.status == Status.SUCCESS
+    flow, powers = params.scheme.advance(2 * state.steps, state.flow, running)
+    weight = params.taper((state.steps + 0.5) * params.dt)
+    rates = jnp.concatenate([jnp.stack([*powers[1:], weight]), weight * powers.delivered])
+    ledger = state.ledger + jnp.where(running, params.dt * rates, 0.0)
+    return _judged(State(state.steps + 1, state.status, flow, ledger, state.events), params)
+
+
+def _judged(state: State, params: Params) -> State:
+    """Record a failure or a warning the first time that it holds."""
+    health = params.scheme.health(2 * state.steps, jax.lax.stop_gradient(state.flow))
+    status = jnp.where(state.status == Status.SUCCESS, health.status, state.status)
+    running = status == Status.SUCCESS
+    now = jnp.concatenate([~running[None], running & health.overtopped, running & health.uncovered])
+    events = jnp.where(now & (state.events < 0), state.steps, state.events)
+    return State(state.steps, status, state.flow, state.ledger, events)
+
+
+def blank_after_failure(state: State, tree: Any) -> Any:
+    """NaN in place of every value, if the run has failed."""
+    return jax.tree.map(lambda x: jnp.where(state.status == Status.SUCCESS, x, jnp.nan), tree)
+
+
+def observe(state: State, params: Params) -> Sample:
+    """One row of a `Result`. After a failure all but its time is NaN."""
+    mechanics = params.scheme.mechanics
+    measures = params.scheme.measure(2 * state.steps, state.flow)
+    pose, loads = measures.pose, measures.loads
+
+    def six(table: Array) -> Array:
+        columns = dict(zip(mechanics.dofs, table.T, strict=True))
+        return jnp.stack([columns.get(dof, jnp.zeros(len(table))) for dof in DOFS], axis=1)
+
+    stored = {
+        "fluid_kinetic": measures.fluid_kinetic,
+        "body_kinetic": (mechanics.inertia * pose.velocity**2).sum() / 2,
+        "potential": measures.potential,
+        "springs": mechanics.stored_energy(pose.motion),
+    }
+    exchanged = dict(zip(Powers._fields[1:], state.ledger, strict=False))
+    values = {
+        "motion": six(pose.motion),
+        "velocity": six(pose.velocity),
+        "fluid_force": six(measures.fluid_force),
+        "pto_force": six(loads.take_off),
+        "power": loads.delivered,
+        "gauge": measures.gauge,
+        "energy": stored | {"total": sum(stored.values())} | exchanged,
+        "force_split": measures.force_split,
+        "contact_points": measures.contact,
+        "wetted_area": measures.wetted_area,
+        "volume": measures.volume,
+        "edges": measures.edges,
+    }
+    return Sample(time=state.steps * params.dt, **blank_after_failure(state, values))
+
+
+def mean_powers(state: State) -> Array:
+    """Each body's mean delivered power over the part of the averaging window run so far."""
+    weight, *_ = tail = state.ledger[len(Powers._fields) - 1 :]
+    return blank_after_failure(state, safe_divide(tail[1:], weight))
+
+
+def snapshot(state: State, params: Params) -> Fields:
+    """The water in every cell of the domain."""
+    fields = params.scheme.fields(2 * state.steps, state.flow)
+    return Fields(*fields[:3], *blank_after_failure(state, tuple(fields[3:])))

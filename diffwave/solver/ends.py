@@ -1,0 +1,102 @@
+"""The ends of a line of cells: how waves come in, and how they leave."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from diffwave import dispersion
+from diffwave.arrays import Array
+from diffwave.case.case import Case
+from diffwave.case.waves import WaveTrain
+from diffwave.solver import incident
+from diffwave.solver.grid import Cells
+
+_SOURCE = np.array([0.25, 0.5, 0.25])  # Three cells, so that no grid-scale wave is made.
+_DAMPING = 2.0  # The greatest rate in a layer, as a multiple of the longest wave's frequency.
+
+
+def layer_damping(case: Case, distance: Array) -> Array:
+    """The damping rate at a distance into an absorbing layer."""
+    share = jnp.clip(distance / case.resolution.layer()[-1], 0.0, 1.0)
+    return _DAMPING * 2 * np.pi / case.resolution.period * share**2
+
+
+class Layers(eqx.Module):
+    """Absorbing layers outside the domain, and a source of water that waves pass through."""
+
+    cell_damping: Array
+    face_damping: Array
+    source: Array  # the rise of each cell per unit volume
+    signal: Any
+
+    def rates(self, tick: Array, elevation: Array, momentum: Array) -> tuple[Array, Array]:
+        """What the layers add to the rates of elevation and momentum."""
+        rise = -self.cell_damping * elevation
+        if self.signal is not None:
+            rise += self.source * self.signal(tick)[0]
+        return rise, -self.face_damping * momentum
+
+
+def make_layers(case: Case, cells: Cells) -> Layers | None:
+    """The layers of a case, if it has any."""
+    resolution = case.resolution
+    if not resolution.layer_cells:
+        return None
+    before, after = (resolution.dx * count for count in resolution.margin_cells)
+
+    def damping(x: Array) -> Array:
+        return layer_damping(case, jnp.maximum(-before - x, x - case.domain.extent - after))
+
+    source, signal = jnp.zeros_like(cells.area), None
+    if isinstance(case.waves, WaveTrain):
+        first = cells.domain[0] - resolution.margin_cells[0]
+        if case.domain.REVOLVED:
+            first = cells.domain[1] + resolution.margin_cells[1] - len(_SOURCE)
+        span = slice(first, first + len(_SOURCE))
+        source = source.at[span].set(_SOURCE / cells.area[span])
+
+        def strength(omega: Array) -> Array:
+            """The volume flux that makes a unit wave: e^(ikx) in a flume, J₀(kr) round an axis."""
+            k, speed = incident.wave_at(case, omega, incident.entry_depth(case))
+            k = jnp.minimum(k, 2 / resolution.dx)  # Nothing shorter is ever asked for.
+            phase = k[:, None] * cells.centres[span][None]
+            if case.domain.REVOLVED:
+                return (4 * speed / (k * (dispersion.hankel(0, phase) @ _SOURCE)))[:, None]
+            return (2 * speed / (jnp.exp(-1j * phase) @ _SOURCE))[:, None]
+
+        signal = incident.signal(case, strength, jnp.zeros(1))
+    return Layers(damping(cells.centres), damping(cells.faces), source, signal)
+
+
+class Characteristics(eqx.Module):
+    """Open ends for long waves: the Riemann invariant that enters is the incident wave's."""
+
+    depth: Array  # at each end
+    gravity: Array
+    signal: Any  # the incident elevation at x = 0
+    open: tuple[bool, bool] = eqx.field(static=True)
+
+    def entering(self, tick: Array, side: int) -> Array:
+        """The invariant u + 2(c − c₀) that enters at one end, with u counted inwards."""
+        if side or self.signal is None:
+            return 0.0
+        depth = jnp.maximum(self.depth[0] + self.signal(tick)[0], 1e-6 * self.depth[0])
+        return 4 * (jnp.sqrt(self.gravity * depth) - jnp.sqrt(self.gravity * self.depth[0]))
+
+    def elevation(self, tick: Array, side: int, inflow_speed: Array) -> Array:
+        """The elevation at one end that goes with this speed of inflow."""
+        excess = (self.entering(tick, side) - inflow_speed) / 2
+        return excess * (2 * jnp.sqrt(self.gravity * self.depth[side]) + excess) / self.gravity
+
+
+def make_characteristics(case: Case, depth: Array) -> Characteristics | None:
+    """The open ends of a case that has no layers. `depth` is that at each face."""
+    left, right = (end == "open" for end in case.domain.ends)
+    if case.resolution.layer_cells or not (left or right):
+        return None
+    signal = None
+    if isinstance(case.waves, WaveTrain):
+        signal = incident.signal(case, lambda omega: jnp.ones((len(omega), 1)), jnp.zeros(1))
+    return Characteristics(jnp.stack([depth[0], depth[-1]]), case.water.gravity, signal, (left, right))

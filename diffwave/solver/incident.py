@@ -1,0 +1,160 @@
+"""The incident wave: its components, and signals that are linear in it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from diffwave import dispersion
+from diffwave.arrays import Array, gauss, smoothstep
+from diffwave.case.case import Case
+from diffwave.case.scales import Hull
+from diffwave.case.settle import solitary_start
+from diffwave.case.waves import Record, Regular, Sea, Solitary, WaveTrain
+from diffwave.solver.signals import SPARE_TICKS, Harmonic, Tabulated, ramp_up
+from diffwave.splines import hermite, local_slopes
+
+
+def entry_depth(case: Case) -> Array:
+    """The depth where waves enter, which is where their height is given."""
+    return case.domain.depth_at(case.domain.extent * case.domain.REVOLVED)
+
+
+def wave_at(case: Case, omega: Array, depth: Array) -> tuple[Array, Array]:
+    """The wavenumber and group speed under the case's model."""
+    arguments = omega, depth, case.water.gravity, case.model.kind
+    return dispersion.wavenumber(*arguments), dispersion.group_speed(*arguments)
+
+
+def carried_to(case: Case, omega: Array, x: Array) -> Array:
+    """The complex elevation at x of a unit wave at the origin, shoaled slowly over the bed."""
+    k, speed = wave_at(case, omega, entry_depth(case))
+    if not case.domain.depth.ndim or case.domain.REVOLVED:
+        return jnp.exp(1j * k * x)
+    share, weight = gauss(24)
+    along, _ = wave_at(case, omega[:, None], case.domain.depth_at(x * share)[None])
+    shoaling = jnp.sqrt(speed / wave_at(case, omega, case.domain.depth_at(x))[1])
+    return shoaling * jnp.exp(1j * x * (along @ weight))
+
+
+def components(case: Case) -> tuple[Array, Array]:
+    """Angular frequencies, and the complex amplitudes at the origin that the grid can carry."""
+    waves, resolution = case.waves, case.resolution
+    if isinstance(waves, Regular):
+        omega, amplitude = 2 * np.pi / waves.period, waves.amplitude * jnp.exp(-1j * waves.phase)
+        return jnp.reshape(omega, 1), amplitude[None]
+    spacing = 1 / (resolution.sea_samples * resolution.sample_interval)
+    frequency = spacing * jnp.arange(1.0, resolution.sea_components + 1)
+    omega = 2 * np.pi * frequency
+    if isinstance(waves, Sea):
+        amplitude = waves.amplitudes(frequency, spacing) * jnp.exp(-1j * waves.phases(frequency))
+    else:
+        assert isinstance(waves, Record)
+        amplitude = _record_components(case, waves) / carried_to(case, omega, waves.x)
+    k, _ = wave_at(case, omega, entry_depth(case))
+    return omega, amplitude * smoothstep((1.7 - k * resolution.dx) / 0.5)
+
+
+def _ticks(case: Case) -> int:
+    return 2 * case.resolution.sea_samples * case.resolution.steps_per_sample
+
+
+def _record_components(case: Case, record: Record) -> Array:
+    """The record's Fourier series, over a window with room before and after the run."""
+    resolution, n = case.resolution, _ticks(case)
+    spare = (n // 2 - resolution.steps) * resolution.dt / 2
+    time = np.arange(n) * resolution.dt / 2
+    time = np.where(time < case.run.duration + spare, time, time - n * resolution.dt / 2)
+    known = jnp.clip(time, record.time[0], record.time[-1])
+    x, y = jnp.asarray(record.time), record.elevation - record.elevation.mean()
+    values = hermite(x, y, local_slopes(x, jnp.asarray(y)), known)[0]
+    outside = np.maximum(-time, time - case.run.duration) / spare
+    fade = smoothstep(1 - 8 * abs(time - known) / resolution.period) * smoothstep(4 - 4 * outside)
+    return jnp.conj(jnp.fft.rfft(values * fade))[1 : resolution.sea_components + 1] * (2 / n)
+
+
+def signal(case: Case, transfer: Callable[[Array], Array], distance: Array) -> Any:
+    """A ramped signal, with channels that are `transfer(omega)` times the wave at the origin.
+
+    `distance` is how far the waves travel from their source before each channel feels them.
+    """
+    waves, dt = case.waves, case.resolution.dt
+    assert isinstance(waves, WaveTrain)
+    omega, amplitude = components(case)
+    channels = amplitude[:, None] * transfer(omega)
+    delay = distance / wave_at(case, 2 * np.pi / waves.peak_period(), entry_depth(case))[1]
+    if isinstance(waves, Regular):
+        return Harmonic(
+            omega[0], channels[0].real, channels[0].imag, delay, waves.ramp_time(), dt / 2
+        )
+    n = _ticks(case)
+    values = jnp.fft.irfft(jnp.pad(jnp.conj(channels), ((1, 0), (0, 0))), n, axis=0) * (n / 2)
+    ticks = np.arange(2 * case.resolution.steps + SPARE_TICKS)
+    values = jnp.concatenate([values, values[:SPARE_TICKS]])[: len(ticks)]
+    return Tabulated(values * ramp_up(ticks[:, None] * (dt / 2) - delay[None], waves.ramp_time()))
+
+
+class SolitaryPassage(eqx.Module):
+    """The undisturbed solitary wave at each body, in the channels of `at_bodies`."""
+
+    amplitude: Array
+    decay: Array
+    speed: Array
+    depth: Array
+    ahead: Array  # of the crest at time 0
+    keel: Array  # as a share of the depth above the bed
+    half_step: float = eqx.field(static=True)
+
+    def __call__(self, tick: Array) -> Array:
+        slope = jnp.tanh(self.decay * (self.ahead - self.speed * tick * self.half_step))
+        elevation = self.amplitude * (1 - slope**2)
+        discharge = self.speed * elevation
+        rising = 2 * self.decay * slope * discharge * self.keel
+        return jnp.stack([elevation, discharge / self.depth, rising], axis=1).reshape(-1)
+
+
+def solitary(case: Case, hulls: dict[str, Hull]) -> tuple[Array, Array, Array]:
+    """K, c and the crest's position at time 0."""
+    assert isinstance(case.waves, Solitary)
+    start = solitary_start(case, hulls)
+    return *case.waves.decay_and_speed(case.domain.depth_at(start), case.water.gravity), start
+
+
+def at_bodies(case: Case, hulls: dict[str, Hull]) -> Any:
+    """For each body in turn: the undisturbed wave's elevation, its horizontal velocity at half
+    the draft, and its vertical velocity at the keel. None in calm water."""
+    placed = [hulls[name] for name in case.bodies]
+    if case.waves is None or not placed:
+        return None
+    x = jnp.stack([hull.rest.centre[0] for hull in placed])
+    if isinstance(case.waves, Solitary):
+        decay, speed, start = solitary(case, hulls)
+        keel = jnp.stack([1 - hull.rest.draft / hull.depth for hull in placed])
+        depth, half_step = case.domain.depth_at(start), case.resolution.dt / 2
+        return SolitaryPassage(
+            case.waves.amplitude, decay, speed, depth, x - start, keel, half_step
+        )
+
+    def transfer(omega: Array) -> Array:
+        channels = []
+        for hull in placed:
+            k, _ = wave_at(case, omega, hull.depth)
+            h, d = hull.depth, hull.rest.draft
+            along, up = omega / (k * h), omega * (1 - d / h)
+            if case.model.layered:  # cosh and sinh over sinh kh, written not to overflow
+                scale = omega / -jnp.expm1(-2 * k * h)
+                along = scale * (jnp.exp(-k * d / 2) + jnp.exp(-k * (2 * h - d / 2)))
+                up = scale * (jnp.exp(-k * d) - jnp.exp(-k * (2 * h - d)))
+            elevation = carried_to(case, omega, hull.rest.centre[0])
+            channels += [elevation, along * elevation, -1j * up * elevation]
+            if case.domain.ends == ("open", "wall"):
+                echo = carried_to(case, omega, case.domain.extent)
+                echo = (echo / abs(echo)) ** 2 * jnp.conj(elevation)
+                for i, factor in enumerate((1.0, -along, -1j * up)):
+                    channels[i - 3] += factor * echo
+        return jnp.stack(channels, axis=1)
+
+    margin = max(case.resolution.margin_cells) * case.resolution.dx
+    return signal(case, transfer, margin + jnp.repeat(x, 3) + case.domain.extent * case.domain.REVOLVED)
