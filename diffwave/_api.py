@@ -1,6 +1,6 @@
 """The public names. Everything not listed here is free to change."""
 
-from diffwave import exact
+from diffwave import exact, seas
 from diffwave.case.body import Body
 from diffwave.case.case import Case
 from diffwave.case.domain import Axisymmetric, Flume
@@ -10,11 +10,13 @@ from diffwave.config import configure
 from diffwave.errors import InputError, SimulationError, ValidityWarning
 from diffwave.io.casefile import load_case, save_case
 from diffwave.io.ndbc import read_spectra
+from diffwave.io.outputs import load_result
 from diffwave.io.series import Series, read_series
 from diffwave.result import Result
 from diffwave.simulation import simulate
 from diffwave.solver.core import discretize, initial_state, observe, step
 from diffwave.solver.status import Status
+from diffwave.studies.hydrodynamics import hydrodynamics
 
 __all__ = [
     "Axisymmetric",
@@ -32,14 +34,17 @@ __all__ = [
     "discretize",
     "exact",
     "get",
+    "hydrodynamics",
     "initial_state",
     "load_case",
+    "load_result",
     "observe",
     "read_series",
     "read_spectra",
     "replace",
     "resolve",
     "save_case",
+    "seas",
     "simulate",
     "step",
 ]

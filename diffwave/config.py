@@ -9,10 +9,12 @@ import jax
 
 from diffwave.errors import InputError, ValidityWarning
 
-# XLA compiles a loop below this size into one kernel, which makes a time step several times
-# faster on a CPU. It ignores backend options that it does not know, so other versions are safe.
+# On a CPU, the first option compiles a whole time loop into one kernel, which runs several times
+# faster, and the second halves the time that compiling takes. XLA ignores backend options that it
+# does not know, so other versions are safe.
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _FUSED_LOOPS = "xla_cpu_small_while_loop_byte_threshold"
+_CPU_OPTIONS = f"{_FUSED_LOOPS}=100000000000,xla_cpu_disable_new_fusion_emitters=1"
 
 _float32_chosen = False
 
@@ -37,7 +39,7 @@ def configure(
 
     flags = os.environ.get("XLA_FLAGS", "")
     if _FUSED_LOOPS not in flags:
-        option = f"{_EXTRA_OPTIONS}{_FUSED_LOOPS}=1000000000"
+        option = _EXTRA_OPTIONS + _CPU_OPTIONS
         shared = flags.replace(_EXTRA_OPTIONS, f"{option},")
         os.environ["XLA_FLAGS"] = shared if _EXTRA_OPTIONS in flags else f"{flags} {option}".strip()
 

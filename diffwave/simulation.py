@@ -107,8 +107,8 @@ def _finish(case: Case, params: Params, last: State, starts: State, rows: Sample
 
 
 @eqx.filter_jit
-def _simulate(case: Case) -> Result:
-    params, blocks = core.discretize(case), _blocks(case)
+def _simulate(case: Case, hulls: Any) -> Result:
+    params, blocks = core.build(case, hulls), _blocks(case)
 
     def block(state: State, number: Array) -> tuple[State, tuple[State, Sample]]:
         ahead, rows = _run_block(params, state, number, blocks.samples)
@@ -123,17 +123,17 @@ def _simulate(case: Case) -> Result:
 
 
 @eqx.filter_jit
-def _begin(case: Case) -> tuple[Params, State]:
-    params = core.discretize(case)
+def _begin(case: Case, hulls: Any) -> tuple[Params, State]:
+    params = core.build(case, hulls)
     return params, core.initial_state(params)
 
 
 _run_block_alone, _finish_alone = eqx.filter_jit(_run_block), eqx.filter_jit(_finish)
 
 
-def _simulate_in_view(case: Case, progress: Callable[[float], None]) -> Result:
+def _simulate_in_view(case: Case, hulls: Any, progress: Callable[[float], None]) -> Result:
     """The same blocks, from a Python loop: a callback inside XLA would defeat its cache."""
-    (params, state), blocks = _begin(case), _blocks(case)
+    (params, state), blocks = _begin(case, hulls), _blocks(case)
     done = []
     for number in range(blocks.count):
         ahead, rows = _run_block_alone(params, state, np.asarray(number, np.int32), blocks.samples)
@@ -173,15 +173,15 @@ def simulate(
     warn_of_single_precision()
     remedy = "raise numerics.dx or run.sample_interval, or lower run.snapshots or run.duration"
     limits.require_memory(memory_needed(case), "This run", remedy)
-    notes: list[str] = []
-    if not is_traced(case):
-        core.check_step(case)
-        notes = cautions(case)
+    hulls = core.checked_hulls(case)
+    notes = [] if hulls is None else cautions(case, hulls)
     for note in notes:
         warnings.warn(note, ValidityWarning, stacklevel=2)
 
-    watched = progress is not None and not is_traced(case)
-    result = _simulate_in_view(case, progress) if progress and watched else _simulate(case)
+    if progress is None or hulls is None:
+        result = _simulate(case, hulls)
+    else:
+        result = _simulate_in_view(case, hulls, progress)
     if is_traced(result.status):
         return result
     result = dataclasses.replace(result, cautions=(*notes, *_afterthoughts(case, result)))

@@ -192,6 +192,11 @@ def _changed(case: Case, changes: Mapping[str, Any], *, keep: bool) -> Case:
     return Case.from_dict(tables | {"resolution": case.resolution if keep else None})
 
 
+def rebuild(case: Case, changes: Mapping[str, Any]) -> Case:
+    """A case with new plain values, settled afresh for them."""
+    return _changed(case, changes, keep=False)
+
+
 def _restructures(case: Case, path: str, value: Any) -> bool:
     """Whether a change alters what the grid was settled for, rather than a number on it."""
     keys = _keys(path)
@@ -229,7 +234,7 @@ def replace(case: Case, changes: Mapping[str, Any]) -> Case:
     plain = {path: value for path, value in changes.items() if path not in traced}
     # A traced value in a new place still decides which solver the case needs.
     plain |= {path: 0.0 for path, value in traced.items() if _restructures(case, path, value)}
-    settled = _changed(case, plain, keep=False)
+    settled = rebuild(case, plain)
     return _changed(settled, traced, keep=True) if traced else settled
 
 
@@ -250,7 +255,7 @@ def resolve(
             changes[f"numerics.{key}"] = given / refine
     if case.model.modes is not None:
         changes["model.modes"] = max(1, min(48, round(case.model.modes * refine**0.6)))
-    case = _changed(case, changes, keep=False)
+    case = rebuild(case, changes)
     if not over:
         return case
     resolution = settle(case, _corners(case, over))
@@ -288,7 +293,7 @@ def _corners(case: Case, over: Mapping[str, tuple[Any, Any]]) -> list[Case]:
                 for (path, end), side in zip(ends.items(), pick, strict=True)
             }
             try:
-                corners.append(_changed(case, values, keep=False))
+                corners.append(rebuild(case, values))
                 break
             except KeyProblem:
                 continue

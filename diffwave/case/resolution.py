@@ -2,11 +2,23 @@
 
 import dataclasses
 import functools
-from typing import NamedTuple
+import math
+from typing import NamedTuple, Self
 
 import numpy as np
 
 CLOSED_FORM, MOVING_CONTACT, LAX_FRIEDRICHS = "closed-form", "moving-contact", "lax-friedrichs"
+_FEWEST = 4  # cells in a stretch: the width of a gauge's stencil
+
+
+def ceil(count: float) -> int:
+    """Round a count up, but not for round-off."""
+    return math.ceil(min(count, 1e15) * (1 - 1e-9))
+
+
+def tidy(value: float) -> float:
+    """Drop the round-off that would make equal cases differ."""
+    return float(f"{value:.10g}")
 
 
 class Stretch(NamedTuple):
@@ -20,6 +32,14 @@ class Stretch(NamedTuple):
     last: float = 1.0
     largest: float = 1.0
     growth: float = 0.0
+
+    @classmethod
+    def fitted(cls, length: float, first: float, last: float, dx: float, growth: float) -> Self:
+        """The stretch of this length whose cells are `first`, `last` and at most `dx` long."""
+        if min(first, last) >= dx:
+            return cls(max(_FEWEST, ceil(length / dx)))
+        graded = cls(0, *(tidy(size / length) for size in (first, last, dx)), tidy(growth))
+        return graded._replace(cells=max(_FEWEST, ceil(graded.density()[1][-1])))
 
     def nodes(self) -> np.ndarray:
         """Where the faces fall, from 0 to 1."""
@@ -62,6 +82,11 @@ class Resolution:
     steps_per_sample: int
     sea_samples: int  # after which an irregular sea would repeat
     sea_components: int
+    # The values that it was settled for, from which a frequency-domain grid is sized.
+    gaps: tuple[float, ...]  # of water, before each body and after the last
+    hull_size: float
+    depth: float
+    gravity: float
 
     @property
     def dt(self) -> float:

@@ -80,7 +80,9 @@ def wanders(case: "Case") -> bool:
     return any({*body.moving, *body.initial} - {"heave"} for body in case.bodies.values())
 
 
-def fitted_spans(case: "Case", hulls: dict[str, Hull], solver: str) -> list[tuple[Array, Array]]:
+def fitted_spans(
+    case: "Case", hulls: dict[str, Hull], solver: str = CLOSED_FORM
+) -> list[tuple[Array, Array]]:
     """The ends of each stretch of open water between the hulls, taken in the order given."""
     xp = namespace(case.domain, hulls)
     edges = [xp.zeros(())]
@@ -90,10 +92,14 @@ def fitted_spans(case: "Case", hulls: dict[str, Hull], solver: str) -> list[tupl
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
+def own_inertia(h: Hull, dof: str) -> Array:
+    """A body's mass or moment of inertia, with that of its rig."""
+    return (h.rest.inertia if dof in ROTATIONS else h.rest.mass) + h.body.extra_inertia.get(dof, 0.0)
+
+
 def least_inertia(case: "Case", h: Hull, dof: str) -> Array:
     """A low estimate of a body's inertia with the water's, for the stability of its loads."""
-    own = h.rest.inertia if dof in ROTATIONS else h.rest.mass
-    own = own + h.body.extra_inertia.get(dof, 0.0)
+    own = own_inertia(h, dof)
     if dof != "heave" or not isinstance(h.body.shape, WallSided):
         return own
     shape_factor = 1 / 8 if case.domain.REVOLVED else 1 / 3

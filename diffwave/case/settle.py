@@ -16,6 +16,8 @@ from diffwave.case.resolution import (
     MOVING_CONTACT,
     Resolution,
     Stretch,
+    ceil,
+    tidy,
 )
 from diffwave.case.scales import Hull
 from diffwave.case.shapes import WallSided
@@ -143,15 +145,6 @@ def _round_up(count: float) -> int:
     return next(round(m * decade) for m in (1, 2, 2.5, 4, 5, 8, 10) if m * decade >= count - 1e-9)
 
 
-def _ceil(count: float) -> int:
-    return math.ceil(min(count, 1e15) * (1 - 1e-9))
-
-
-def _tidy(value: float) -> float:
-    """Drop the round-off that would make equal cases differ."""
-    return float(f"{value:.10g}")
-
-
 def settle(case: "Case", variants: Sequence["Case"] = ()) -> Resolution:
     """Resolve `case`, finely enough for each of its `variants` too."""
     cases = [case, *variants]
@@ -174,8 +167,8 @@ def _settle_grid(
 ) -> Resolution:
     case, numerics = cases[0], cases[0].numerics
     extent = float(case.domain.extent)
-    default = extent / _ceil(extent / min(need.dx for need in needs))
-    dx = _tidy(numerics.dx or default / numerics.refine)
+    default = extent / ceil(extent / min(need.dx for need in needs))
+    dx = tidy(numerics.dx or default / numerics.refine)
     limits.require("numerics.dx", extent / dx, limits.CELLS, "cells", "raise dx or lower refine")
     # Every other size shrinks in step with dx, so that refinement converges.
     fineness = max(default / dx, min(1.0, numerics.refine))
@@ -189,20 +182,16 @@ def _settle_grid(
         first, last = (near if i > 0 else dx), (near if i < len(spans[0]) - 1 else dx)
         if case.domain.REVOLVED and i == 0 and case.bodies:
             stretches.append(Stretch(0))
-        elif min(first, last) >= dx or length <= 0:
-            stretches.append(Stretch(max(4, _ceil(length / dx))))
         else:
-            shares = (_tidy(size / length) for size in (first, last, dx))
-            graded = Stretch(0, *shares, _tidy(growth))
-            stretches.append(graded._replace(cells=max(4, _ceil(graded.density()[1][-1]))))
+            stretches.append(Stretch.fitted(length, first, last, dx, growth))
 
     hull_cells = []
     for name in hulls[0] if len(stretches) > 1 else ():
         span = max(float(h[name].right - h[name].left) for h in hulls)
         if solver == CLOSED_FORM:
-            hull_cells.append(_ceil((32 if case.domain.REVOLVED else 48) * min(fineness, 8)))
+            hull_cells.append(ceil((32 if case.domain.REVOLVED else 48) * min(fineness, 8)))
         else:
-            hull_cells.append(max(4, _ceil(span / near)))
+            hull_cells.append(max(4, ceil(span / near)))
 
     margins, layer_cells, layer_growth = _settle_ends(cases, hulls, needs, dx, fineness, solver)
     modes = case.model.modes or round((8 if case.bodies else 6) * numerics.refine**0.6)
@@ -218,12 +207,16 @@ def _settle_grid(
         layer_growth=layer_growth,
         modes=max(1, min(modes, 48)) if case.model.layered else 1,
         crowding=round(min(crowding, max(0, modes - 3) * 0.8), 1),
-        period=_tidy(max(need.longest_period for need in needs)),
+        period=tidy(max(need.longest_period for need in needs)),
         sample_interval=1.0,
         samples=1,
         steps_per_sample=1,
         sea_samples=0,
         sea_components=0,
+        gaps=tuple(tidy(end - start) for start, end in scales.fitted_spans(case, hulls[0])),
+        hull_size=tidy(min([dx * 1e3, *(min(h.size, h.clearance) for h in hulls[0].values())])),
+        depth=float(case.domain.depths.min()),
+        gravity=float(case.water.gravity),
     )
 
 
@@ -263,15 +256,15 @@ def _settle_ends(
             decay, _ = each.waves.decay_and_speed(each.domain.depth_at(0.0), each.water.gravity)
             margin = max(margin, float(SOLITARY_REACH / decay - solitary_start(each, h)) - dx / 2)
     if not has_layers(case, solver):
-        return (_ceil(margin / dx), 0), 0, 1.0
+        return (ceil(margin / dx), 0), 0, 1.0
     if isinstance(case.waves, WaveTrain):
         # The source stands back far enough for its near field to die away before the domain.
         depth = max(float(each.domain.depths.max()) for each in cases)
         margin = 4 * dx + (case.model.kind != "shallow-water") * min(1.5 * depth, 0.6 * longest)
-    cells = _ceil(margin / dx)
+    cells = ceil(margin / dx)
     growth = 0.04 / fineness
-    layer = _ceil(math.log1p(_LAYER_WAVELENGTHS * longest * growth / dx) / math.log1p(growth))
-    return ((0, cells) if case.domain.REVOLVED else (cells, 0)), max(layer, 16), _tidy(1 + growth)
+    layer = ceil(math.log1p(_LAYER_WAVELENGTHS * longest * growth / dx) / math.log1p(growth))
+    return ((0, cells) if case.domain.REVOLVED else (cells, 0)), max(layer, 16), tidy(1 + growth)
 
 
 def _settle_time(
@@ -299,7 +292,7 @@ def _settle_time(
     limits.require(
         "run.sample_interval", samples, limits.SAMPLES, "samples", "lengthen the interval"
     )
-    steps_per_sample, sea_samples = _ceil(interval / dt), _sea_samples(case, interval, samples)
+    steps_per_sample, sea_samples = ceil(interval / dt), _sea_samples(case, interval, samples)
     depth, g = case.domain.depths.max(), case.water.gravity
     highest = dispersion.frequency(2 / grid.dx, depth, g, case.model.kind) / (2 * np.pi)
     return dataclasses.replace(
@@ -308,7 +301,7 @@ def _settle_time(
         samples=samples,
         steps_per_sample=steps_per_sample,
         sea_samples=sea_samples,
-        sea_components=_ceil(sea_samples * min(float(highest) * interval, steps_per_sample / 3)),
+        sea_components=ceil(sea_samples * min(float(highest) * interval, steps_per_sample / 3)),
     )
 
 
@@ -324,5 +317,5 @@ def _sea_samples(case: "Case", interval: float, samples: int) -> int:
         waves, depth = case.waves, case.domain.depths.min()
         slowest = dispersion.group_speed(2 * np.pi / _tail_period(waves), depth, case.water.gravity)
         transit = (abs(waves.x) + case.domain.extent) / slowest + 12 * waves.peak_period()
-        return next_fast_len(samples + _ceil(2 * float(transit) / interval))
+        return next_fast_len(samples + ceil(2 * float(transit) / interval))
     return 0

@@ -15,12 +15,11 @@ from diffwave.case.shapes import WallSided
 from diffwave.case.waves import Solitary, WaveTrain
 
 # Where the error in phase speed reaches about 5% (shallow water) and 3% (Boussinesq).
-_DEEPEST = {"shallow-water": 0.6, "boussinesq": 1.5}
+DEEPEST = {"shallow-water": 0.6, "boussinesq": 1.5}
 
 
-def cautions(case: Case) -> list[str]:
+def cautions(case: Case, hulls: dict[str, Hull]) -> list[str]:
     """A sentence for each way in which a concrete case is out of range."""
-    hulls = case.hulls()
     return [*_waves(case, hulls), *_bodies(case, hulls)]
 
 
@@ -28,10 +27,10 @@ def depth_caution(case: Case, omega: float, what: str, slack: float = 1.0) -> It
     """A caution if the model cannot carry a wave of this frequency."""
     depth, model, resolution = case.domain.depths.max(), case.model.kind, case.resolution
     kh = float(depth * dispersion.wavenumber(omega, depth, case.water.gravity))
-    if kh > slack * _DEEPEST.get(model, np.inf):
+    if kh > slack * DEEPEST.get(model, np.inf):
         yield (
             f"{what} has kh = {kh:.2g}, beyond the {model} model's range of kh < "
-            f"{_DEEPEST[model]}. Use model.kind = 'finite-depth'."
+            f"{DEEPEST[model]}. Use model.kind = 'finite-depth'."
         )
     modes = resolution.modes + resolution.wall_modes * bool(case.bodies)
     if case.model.layered and kh > slack * 0.7 * (modes + 0.5) ** 2 * np.exp(resolution.crowding / 2):

@@ -9,11 +9,14 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 
 from diffwave.arrays import Array, midpoints
-from diffwave.solver.ends import Characteristics
+from diffwave.case.case import Case
+from diffwave.solver.ends import Characteristics, make_characteristics
 from diffwave.solver.grid import Cells
-from diffwave.solver.status import THINNEST
+from diffwave.solver.status import THINNEST, Status, first_of
+from diffwave.solver.stencils import at_least, crop, difference, extend, mean, neighbours, pick, spread, stored
 
 _FAINT = 3e-3  # A jump in Froude number across a cell that is too small to be a bore.
 
@@ -35,65 +38,99 @@ class Advection(eqx.Module):
     cells: Cells
     ends: Characteristics | None
     gravity: Array
+    floor: Array
+    linked: Array  # 1 on faces between two cells of water
+    viscous_width: Array
     mobility: Array  # 1 / spacing, and 0 on faces whose momentum is not stepped
     weak: bool = eqx.field(static=True)  # Whether u is Q over the rest depth, as in Boussinesq.
+    revolved: bool = eqx.field(static=True)
 
     def depth(self, elevation: Array) -> Array:
         """The depth on faces, held off zero so that a failing run stays finite."""
+        return self._depth(*neighbours(extend(elevation)))
+
+    def _depth(self, before: Array, after: Array) -> Array:
         cells = self.cells
-        return jnp.maximum(
-            cells.face_depth + cells.on_faces(elevation), THINNEST / 2 * cells.face_depth
-        )
+        level = cells.shares[0] * before + cells.shares[1] * after
+        return at_least(cells.face_depth + level, self.floor)
 
     def velocity(self, depth: Array, discharge: Array) -> Array:
         """The velocity that carries momentum."""
-        return discharge / (self.cells.width * (self.cells.face_depth if self.weak else depth))
+        return discharge / self._across(self.cells.face_depth if self.weak else depth)
+
+    def _across(self, values: Array) -> Array:
+        return values * self.cells.width if self.revolved else values
 
     def viscosity(self, elevation: Array, discharge: Array) -> Array:
         """Each cell's viscous flux per unit jump in velocity.
 
         It is that of an upwind scheme where the jump changes from cell to cell, as in a bore, and
-        falls as dx² below that where the flow is smooth. It has no kink, so gradients exist.
+        falls as dx⁴ below that where the flow is smooth. It has no kink, so gradients exist.
         """
         cells = self.cells
-        depth = jnp.maximum(cells.depth + elevation, THINNEST / 2 * cells.depth)
-        speed = jnp.sqrt(self.gravity * depth)
-        jump = jnp.diff(self.velocity(self.depth(elevation), discharge))
-        linked = cells.wet[1:] * cells.wet[:-1]
-        change, size = linked * jnp.diff(jump) ** 2, linked * (jump[1:] + jump[:-1]) ** 2
-        rough, steady = (jnp.pad(f, (1, 0)) + jnp.pad(f, (0, 1)) for f in (change, size))
-        switch = rough / (rough + steady / 4 + (_FAINT * speed) ** 2)
-        return 0.5 * switch * speed * depth * midpoints(cells.width) * cells.wet
+        depth = at_least(cells.depth + elevation, self.floor)
+        jump = difference(self.velocity(self.depth(elevation), discharge))
+        before, after = neighbours(extend(jump * cells.wet))
+        rough = (2 * mean(self.linked * (after - before) ** 2)) ** 2
+        steady = (mean(before + after) ** 2 / 2 + _FAINT**2 * self.gravity * depth) ** 2
+        switch = rough / (rough + steady)
+        return stored(switch * jnp.sqrt(self.gravity * depth) * depth * self.viscous_width)
 
     def __call__(
-        self, tick: Array, elevation: Array, head: Array, discharge: Array, viscosity: Array
+        self, tick: Array, elevation: Array, discharge: Array, viscosity: Array, head: Array = None
     ) -> Fluxes:
-        cells, g = self.cells, self.gravity
-        depth = self.depth(elevation)
+        """The terms for a `head` that is the elevation unless given."""
+        levels = neighbours(extend(elevation))
+        depth = self._depth(*levels)
         velocity = self.velocity(depth, discharge)
-        jump = jnp.diff(velocity)
-        flux = cells.wet * midpoints(discharge) * midpoints(velocity) - viscosity * jump
+        (q0, q1), (u0, u1) = neighbours(discharge), neighbours(velocity)
+        fluxes = extend(self.cells.wet * (q0 + q1) * (u0 + u1) / 4 - viscosity * (u1 - u0))
+        before, after = levels if head is None else neighbours(extend(head))
+        push = difference(fluxes) + self.gravity * self._across(depth) * (after - before)
+        inflow = jnp.zeros(())
+        if self.ends is not None:
+            beyond, inflow = self._open_ends(tick, elevation, discharge)
+            push -= spread(beyond, (0, -1), len(push))
+        loss = (viscosity * (u1 - u0) ** 2).sum()
+        return Fluxes(depth, velocity, crop(fluxes), -self.mobility * push, inflow, loss)
 
-        beyond, inflow = [(jnp.zeros(1), jnp.zeros(1))] * 2, jnp.zeros(())
-        for side, (face, inner, inwards) in enumerate(((0, 1, 1.0), (-1, -2, -1.0))):
-            if self.ends is not None and self.ends.open[side]:
-                level = 1.5 * elevation[face] - 0.5 * elevation[inner]
-                u = discharge[face] / jnp.maximum(cells.face_depth[face] + level, depth[face] / 2)
-                level = self.ends.elevation(tick, side, inwards * u)
-                beyond[side] = (level[None], (discharge[face] * u)[None])
-                inflow += inwards * discharge[face] * (g * level + u**2 / 2)
-        heads, fluxes = (
-            jnp.concatenate([beyond[0][i], values, beyond[1][i]])
-            for i, values in enumerate((head, flux))
-        )
-        rate = -self.mobility * (jnp.diff(fluxes) + g * cells.width * depth * jnp.diff(heads))
-        return Fluxes(depth, velocity, flux, rate, inflow, (viscosity * jump**2).sum())
+    def _open_ends(self, tick: Array, elevation: Array, discharge: Array) -> tuple[Array, Array]:
+        """The momentum and the energy that flow in at each end."""
+        assert self.ends is not None
+        g, still, inwards = self.gravity, self.ends.depth, np.array([1.0, -1.0])
+        near, far = pick(elevation, (0, -1, 1, -2)).reshape(2, 2)
+        q = pick(discharge, (0, -1))
+        u = q / at_least(still + 1.5 * near - 0.5 * far, self.floor)
+        level = self.ends.elevation(self.ends.entering(tick), inwards * u)
+        return inwards * (q * u + g * (still + near) * level), (inwards * q * (g * level + u**2 / 2)).sum()
+
+    def failures(self, elevation: Array, discharge: Array, fastest: Array) -> Array:
+        """Whether the bed has dried, or u + c has passed the `fastest` speed that each face can
+        take. Thin water runs fast, so that counts as drying too."""
+        before, after = neighbours(extend(elevation))
+        depth, still = self._depth(before, after), self.cells.face_depth
+        section = self._across(depth)
+        spare = fastest * section - abs(discharge)
+        slow = (spare > 0) & (spare**2 > self.gravity * depth * section**2)
+        least = jnp.where(slow, THINNEST - 1, -0.9) * still
+        dry = (before < least) | (after < least)
+        worst = jnp.where(dry, jnp.int32(2), jnp.where(slow, jnp.int32(0), jnp.int32(1))).max()
+        return first_of((worst == 2, Status.DRIED), (worst == 1, Status.UNSTABLE))
 
 
-def make_advection(
-    cells: Cells, ends: Characteristics | None, gravity: Array, model: str
-) -> Advection:
+def make_advection(case: Case, cells: Cells) -> Advection:
     """Momentum is stepped on faces between two water cells, and at ends that are open."""
-    left, right = (False, False) if ends is None else ends.open
-    stepped = jnp.pad(cells.wet[1:] * cells.wet[:-1], 1, constant_values=(left, right))
-    return Advection(cells, ends, gravity, stepped / cells.spacing, model == "boussinesq")
+    ends = make_characteristics(case, cells.face_depth)
+    linked = cells.wet[1:] * cells.wet[:-1]
+    stepped = jnp.pad(linked, 1, constant_values=(False, False) if ends is None else ends.open)
+    return Advection(
+        cells=cells,
+        ends=ends,
+        gravity=case.water.gravity,
+        floor=THINNEST / 2 * case.domain.depths.min(),
+        mobility=stepped / cells.spacing,
+        linked=jnp.pad(linked, 1),
+        viscous_width=0.5 * midpoints(cells.width) * cells.wet,
+        weak=case.model.kind == "boussinesq",
+        revolved=case.domain.REVOLVED,
+    )

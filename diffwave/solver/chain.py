@@ -59,6 +59,8 @@ def invert(block: Array) -> Array:
     A call to LAPACK would cost more than the arithmetic, and would split the compiled loop.
     """
     n = len(block)
+    if n == 0:
+        return block
     index = jnp.arange(n)
 
     def sweep(k: Array, a: Array) -> Array:

@@ -16,7 +16,7 @@ from diffwave.case.case import Case
 from diffwave.case.scales import Hull
 from diffwave.solver import chain, mesh
 from diffwave.solver.advection import make_advection
-from diffwave.solver.ends import make_characteristics, make_layers
+from diffwave.solver.ends import make_layers
 from diffwave.solver.flux_form import Balance, FluxForm, Instant, make_dispersion
 from diffwave.solver.gap import Gap, combine, make_gap
 from diffwave.solver.grid import Cells, gauge_weights, lay_line, make_cells, probes
@@ -24,7 +24,15 @@ from diffwave.solver.initial import initial_water
 from diffwave.solver.mechanics import Loads, Pose, make_mechanics
 from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Scheme
 from diffwave.solver.status import THINNEST, Status, first_of
-from diffwave.solver.walls import Walls, make_walls, pick
+from diffwave.solver.stencils import pick
+from diffwave.solver.walls import Walls, make_walls
+
+# For each stage: its time in half steps, how far it carries the next one, and its weight.
+_RUNGE_KUTTA = (
+    np.array([0, 1, 1, 2], dtype=np.int32),
+    np.array([1 / 2, 1 / 2, 1, 0]),
+    np.array([1 / 6, 1 / 3, 1 / 3, 1 / 6]),
+)
 
 
 class Flow(NamedTuple):
@@ -76,7 +84,7 @@ class ClosedForm(Scheme):
     volume: Array  # of the water at rest
     gauges: Array
     gauge_rest: Array  # what a gauge under a hull reads at rest
-    pace: Array  # by face: the inverse of the speed at which a step goes unstable
+    fastest: Array  # by face: the speed u + c at which a step goes unstable
     initial: tuple[Array, Array]
     places: tuple[int, ...] = eqx.field(static=True)  # of each mode but "flow", in (body, dof)
     flows: int = eqx.field(static=True)
@@ -149,20 +157,15 @@ class ClosedForm(Scheme):
     def advance(self, tick: Array, flow: Flow, running: Array) -> Advance:
         dt = jnp.where(running, self.dt, 0.0)
         held = self.water.prepare(self._instant(tick, flow)[0])
-        stages = [self._stage(tick, flow, held, self.moving)]
-        for ticks in (1, 1, 2):
-            ahead = _moved(flow, ticks * dt / 2, stages[-1].slope)
-            stages.append(self._stage(tick + ticks, ahead, held, self.moving))
-        slope, powers = jax.tree.map(
-            lambda a, b, c, d: (a + 2 * (b + c) + d) / 6, *(stage[:2] for stage in stages)
-        )
-        # Sums over the grid are dear, and for these two the middle of the step is near enough.
-        powers = powers._replace(bores=stages[2].powers.bores)
-        if self.water.layers is not None:
-            powers = powers._replace(
-                boundary=(stages[1].powers.boundary + stages[2].powers.boundary) / 2
-            )
-        return Advance(_moved(flow, dt, slope), powers)
+
+        def stage(carry: tuple[Flow, Advance], row: tuple[Array, ...]) -> tuple[Any, None]:
+            (ahead, total), (ticks, reach, weight) = carry, row
+            slope, powers, *_ = self._stage(tick + ticks, ahead, held, self.moving)
+            total = Advance(_moved(total.flow, weight * dt, slope), _moved(total.powers, weight, powers))
+            return (_moved(flow, reach * dt, slope), total), None
+
+        none = Powers(jnp.zeros(len(self.mechanics.bodies)), *jnp.zeros(len(Powers._fields) - 1))
+        return jax.lax.scan(stage, (flow, Advance(flow, none)), _RUNGE_KUTTA)[0][1]
 
     def _wall_levels(self, now: Instant) -> Array:
         """The surface at each wall, in the frame of its hull at rest."""
@@ -174,11 +177,8 @@ class ClosedForm(Scheme):
 
     def health(self, tick: Array, flow: Flow) -> Health:
         now, _ = self._instant(tick, flow)
-        cells, walls = self.cells, self.walls
-        depth = self.water.advection.depth(flow.elevation)
-        speed = abs(flow.momentum) / (cells.width * depth) + jnp.sqrt(self.gravity * depth)
-        fast = ~((speed * self.pace).max() < 1)
-        thinnest = 1 + (flow.elevation / cells.depth).min()
+        walls = self.walls
+        water = self.water.advection.failures(flow.elevation, flow.momentum, self.fastest)
         room = (self.gap.height(now.displacement) / self.gap.clearance).min(initial=1.0)
         scale = pick(self.mechanics.speed_scale.reshape(-1), self.places[: self.moving - self.flows])
         frantic = ~(abs(now.speeds[self.flows :]) < 20 * scale).all()
@@ -187,10 +187,9 @@ class ClosedForm(Scheme):
         status = first_of(
             (frantic, Status.UNSTABLE),
             (room < THINNEST, Status.GROUNDED),
-            (thinnest < jnp.where(fast, 0.1, THINNEST), Status.DRIED),
             (self.water.mesh.plan.model == "euler" and (level < 0.95 * walls.foot).any(), Status.EMERGED),
-            (fast, Status.UNSTABLE),
         )
+        status = jnp.where(status == Status.SUCCESS, water, status)
         overtopped = self._by_body(level > walls.deck).any(axis=1)
         return Health(status, overtopped, self._by_body(uncovered).any(axis=1))
 
@@ -309,7 +308,7 @@ class ClosedForm(Scheme):
         return Fields(*(values[first:last] for values in whole))
 
 
-def _moved(flow: Flow, dt: Array, slope: Flow) -> Flow:
+def _moved(flow: Any, dt: Array, slope: Any) -> Any:
     return jax.tree.map(lambda value, rate: value + dt * rate, flow, slope)
 
 
@@ -325,7 +324,7 @@ def make_closed_form(case: Case, hulls: dict[str, Hull]) -> ClosedForm:
     cells = make_cells(case, line, merge_hulls=True)
     layered = mesh.build_mesh(case, hulls, line, mesh.basis_of(case, walls=bool(hulls)))
     walls, gap = make_walls(case, hulls, cells), make_gap(case, hulls)
-    advection = make_advection(cells, make_characteristics(case, cells.face_depth), g, model.kind)
+    advection = make_advection(case, cells)
     impulse = (advection.mobility > 0) * cells.spacing / (cells.width * cells.face_depth)
     shallow = model.kind == "shallow-water"
     dispersion = None if shallow else make_dispersion(case, layered, gap)
@@ -335,7 +334,6 @@ def make_closed_form(case: Case, hulls: dict[str, Hull]) -> ClosedForm:
         walls=walls,
         gap=gap,
         dispersion=dispersion,
-        response=dispersion.response if dispersion else walls.discharge @ _one_hot(walls.faces, len(impulse)),
         impulse=impulse,
         mesh=layered,
         bernoulli=model.contact == "bernoulli",
@@ -354,7 +352,7 @@ def make_closed_form(case: Case, hulls: dict[str, Hull]) -> ClosedForm:
         share = jnp.clip((probes(case) - h.left) / (h.right - h.left), 0.0, 1.0)
         gauge_rest += gauges[:, cell] * h.bottom(share)
     size = jnp.pad(jnp.where(cells.wet > 0, jnp.diff(cells.faces), np.inf), 1, mode="edge")
-    courant = resolution.dt / (1.45 * jnp.minimum(size[1:], size[:-1]))
+    courant = 1.45 * jnp.minimum(jnp.minimum(size[1:], size[:-1]), domain.extent) / resolution.dt
     return ClosedForm(
         mechanics=make_mechanics(case, hulls),
         density=density,
@@ -369,7 +367,7 @@ def make_closed_form(case: Case, hulls: dict[str, Hull]) -> ClosedForm:
         volume=(cells.area * cells.depth * cells.wet).sum() + (gap.weight * gap.width**2 * gap.clearance).sum(),
         gauges=gauges,
         gauge_rest=gauge_rest,
-        pace=jax.lax.stop_gradient(courant if shallow else 0.2 / jnp.sqrt(g * cells.face_depth)),
+        fastest=jax.lax.stop_gradient(courant if shallow else 5 * jnp.sqrt(g * cells.face_depth)),
         initial=initial_water(case, hulls, advection),
         places=tuple(places),
         flows=len(modes) - len(places),

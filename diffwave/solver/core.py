@@ -1,16 +1,19 @@
 """The pure core: `discretize`, `initial_state`, `step` and `observe`."""
 
+from collections import OrderedDict
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from diffwave.arrays import Array, is_traced, safe_divide, smoothstep
 from diffwave.case import checks
 from diffwave.case.case import Case
 from diffwave.case.domain import DOFS
 from diffwave.case.resolution import CLOSED_FORM, LAX_FRIEDRICHS
+from diffwave.case.scales import Hull
 from diffwave.solver.closed_form import make_closed_form
 from diffwave.solver.lax_friedrichs import make_lax_friedrichs
 from diffwave.solver.scheme import Fields, Powers, Scheme
@@ -73,14 +76,19 @@ class Sample(eqx.Module):
 
 def discretize(case: Case) -> Params:
     """Build the grid, the operators and the equilibrium. Pure and differentiable."""
-    if not is_traced(case):
-        check_step(case)
-    return _discretize(case)
+    return build(case, checked_hulls(case))
 
 
-def check_step(case: Case) -> None:
-    """Raise if values put in by `replace` have outgrown the time step."""
-    checks.require(checks.step_conditions(case, case.hulls(), case.resolution))
+def checked_hulls(case: Case, *, stepped: bool = True) -> dict[str, Hull] | None:
+    """The hulls of a plain case, whose time step is checked here; None for a traced one."""
+    if is_traced(case):
+        return None
+    case = jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, case)
+    hulls = case.hulls()
+    checks.require(case.requirements(hulls))
+    if stepped:
+        checks.require(checks.step_conditions(case, hulls, case.resolution))
+    return OrderedDict(hulls)
 
 
 def as_arrays(tree: Any) -> Any:
@@ -89,16 +97,27 @@ def as_arrays(tree: Any) -> Any:
 
 
 @eqx.filter_jit
-def _discretize(case: Case) -> Params:
-    case, resolution = as_arrays(case), case.resolution
-    hulls = case.hulls()
-    valid = jnp.stack([condition.holds for condition in case.requirements(hulls)]).all()
-    stable = jnp.stack([c.holds for c in checks.step_conditions(case, hulls, resolution)]).all()
-    # An impossible case may be full of NaN. None of it may reach the gradient of a batch.
-    case = jax.tree.map(lambda leaf: _unless(valid & stable, leaf), case)
+def build(case: Case, hulls: dict[str, Hull] | None) -> Params:
+    """Discretise a case. Without `hulls` it is unchecked, and what is wrong becomes a status."""
+    (case, hulls), resolution = as_arrays((case, hulls)), case.resolution
+    status = jnp.int32(Status.SUCCESS)
+    if hulls is None:
+        fixed = jax.tree.map(lambda leaf: _unless(False, leaf), case)
+        hulls = fixed.hulls()
+        valid, stable = (
+            jnp.stack([condition.holds for condition in conditions]).all()
+            for conditions in (
+                fixed.requirements(hulls),
+                checks.step_conditions(fixed, hulls, resolution),
+            )
+        )
+        status = first_of((~valid, Status.INVALID), (~stable, Status.UNSTABLE))
+        # An impossible case may be full of NaN. None of it may reach the gradient of a batch.
+        case = jax.tree.map(lambda leaf: _unless(status == Status.SUCCESS, leaf), case)
+        hulls = case.hulls()
     return Params(
-        scheme=_SCHEMES[resolution.solver](case, case.hulls()),
-        status=first_of((~valid, Status.INVALID), (~stable, Status.UNSTABLE)),
+        scheme=_SCHEMES[resolution.solver](case, hulls),
+        status=status,
         average_from=jnp.asarray(case.run.averaging_start(), dtype=float),
         dt=resolution.dt,
         steps_per_sample=resolution.steps_per_sample,

@@ -12,6 +12,7 @@ from diffwave.case.case import Case
 from diffwave.case.waves import WaveTrain
 from diffwave.solver import incident
 from diffwave.solver.grid import Cells
+from diffwave.solver.stencils import at_least
 
 _SOURCE = np.array([0.25, 0.5, 0.25])  # Three cells, so that no grid-scale wave is made.
 _DAMPING = 2.0  # The greatest rate in a layer, as a multiple of the longest wave's frequency.
@@ -78,17 +79,17 @@ class Characteristics(eqx.Module):
     signal: Any  # the incident elevation at x = 0
     open: tuple[bool, bool] = eqx.field(static=True)
 
-    def entering(self, tick: Array, side: int) -> Array:
-        """The invariant u + 2(c − c₀) that enters at one end, with u counted inwards."""
-        if side or self.signal is None:
-            return 0.0
-        depth = jnp.maximum(self.depth[0] + self.signal(tick)[0], 1e-6 * self.depth[0])
-        return 4 * (jnp.sqrt(self.gravity * depth) - jnp.sqrt(self.gravity * self.depth[0]))
+    def entering(self, tick: Array) -> Array:
+        """The invariant u + 2(c − c₀) that enters at each end, with u counted inwards."""
+        if self.signal is None:
+            return jnp.zeros(2)
+        depth = at_least(self.depth + self.signal(tick) * np.array([1.0, 0.0]), 1e-6 * self.depth)
+        return 4 * (jnp.sqrt(self.gravity * depth) - jnp.sqrt(self.gravity * self.depth))
 
-    def elevation(self, tick: Array, side: int, inflow_speed: Array) -> Array:
-        """The elevation at one end that goes with this speed of inflow."""
-        excess = (self.entering(tick, side) - inflow_speed) / 2
-        return excess * (2 * jnp.sqrt(self.gravity * self.depth[side]) + excess) / self.gravity
+    def elevation(self, entering: Array, inflow_speed: Array) -> Array:
+        """The elevation at each end that goes with these speeds of inflow."""
+        excess = (entering - inflow_speed) / 2
+        return excess * (2 * jnp.sqrt(self.gravity * self.depth) + excess) / self.gravity
 
 
 def make_characteristics(case: Case, depth: Array) -> Characteristics | None:

@@ -21,6 +21,7 @@ from diffwave.solver.advection import Advection
 from diffwave.solver.ends import Layers
 from diffwave.solver.gap import Gap, combine
 from diffwave.solver.mesh import Mesh, dispersive_flux, modes_of
+from diffwave.solver.stencils import spread, stored
 from diffwave.solver.walls import Walls
 
 
@@ -90,17 +91,17 @@ class FluxForm(eqx.Module):
     walls: Walls
     gap: Gap
     dispersion: Dispersion | None
-    response: Array  # W, which in shallow water is confined to the walls' faces
     impulse: Array  # the generalised momentum per unit p
     mesh: Mesh
     bernoulli: bool = eqx.field(static=True)
 
     def discharge(self, now: Instant) -> Array:
         """The discharge on every face."""
-        free = now.momentum
-        if self.dispersion is not None:
-            free = self.dispersion.inverse(self.impulse * free)
-        return free + combine(self.response, now.speeds)
+        if self.dispersion is None:
+            through = combine(self.walls.discharge, now.speeds)
+            return now.momentum + spread(through, self.walls.faces, len(now.momentum))
+        free = self.dispersion.inverse(self.impulse * now.momentum)
+        return stored(free + combine(self.dispersion.response, now.speeds))
 
     def prepare(self, now: Instant) -> Array:
         """What is held through the stages of a step: the viscosity."""
@@ -110,7 +111,7 @@ class FluxForm(eqx.Module):
         """The equations of the water and of the first `rows` modes."""
         cells, walls, g = self.advection.cells, self.walls, self.advection.gravity
         discharge, moving = self.discharge(now), len(now.speeds)
-        fluxes = self.advection(now.tick, now.elevation, now.elevation, discharge, viscosity)
+        fluxes = self.advection(now.tick, now.elevation, discharge, viscosity)
         rise, rate, inflow = -cells.divergence(discharge), fluxes.rate, fluxes.inflow
         squeeze = self.gap(now.displacement, now.speeds, rows)
         inertia, force = squeeze.inertia, squeeze.force
@@ -121,6 +122,8 @@ class FluxForm(eqx.Module):
             rise, rate = rise + lift, rate + brake
             inflow += g * (cells.area * now.elevation * lift).sum()
             inflow += (weight * brake * discharge).sum()
+
+        rate = stored(rate)
 
         # The Bernoulli head at each wall, but for the inertia of the half cell that leads to it.
         depth, u, q = (walls.on_face(f) for f in (fluxes.depth, fluxes.velocity, discharge))
@@ -137,7 +140,7 @@ class FluxForm(eqx.Module):
             head += g * (depth / still - 1) * (near - walls.elevation(now.elevation))
             inertia += self.dispersion.inertia[:rows]
             force += (self.dispersion.reaction[:rows] * (self.impulse * rate)[None]).sum(axis=1)
-            own = discharge - combine(self.response, now.speeds)
+            own = discharge - combine(self.dispersion.response, now.speeds)
             kinetic = (weight * now.momentum * own).sum()
         if not self.bernoulli:
             outside, inside = self.wall_speeds(now)

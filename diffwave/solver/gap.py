@@ -17,6 +17,7 @@ from diffwave.case.scales import Hull
 from diffwave.case.shapes import WallSided
 from diffwave.solver.mesh import modes_of, stream
 from diffwave.solver.status import THINNEST
+from diffwave.solver.stencils import at_least
 
 
 class Squeeze(NamedTuple):
@@ -46,7 +47,7 @@ class Gap(eqx.Module):
 
     def __call__(self, displacement: Array, speeds: Array, rows: int) -> Squeeze:
         """The first `rows` modes' equations."""
-        h = jnp.maximum(self.height(displacement), THINNEST / 2 * self.clearance)
+        h = at_least(self.height(displacement), THINNEST / 2 * self.clearance)
         discharge, rise = combine(self.shapes, speeds), combine(self.heaving, speeds)
         shapes, velocity = self.shapes[:rows], discharge / (self.width * h)
         weight = self.weight / h

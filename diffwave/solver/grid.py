@@ -13,6 +13,7 @@ from diffwave.case import scales
 from diffwave.case.case import Case
 from diffwave.case.resolution import CLOSED_FORM
 from diffwave.case.scales import Hull
+from diffwave.solver.stencils import difference
 from diffwave.splines import hermite, local_slopes
 
 
@@ -76,6 +77,7 @@ class Cells(eqx.Module):
     area: Array
     depth: Array
     wet: Array  # 0 for a hull's cell
+    yielding: Array  # wet / area
     domain: tuple[int, int] = eqx.field(static=True)
     solid: tuple[int, ...] = eqx.field(static=True)  # each body's cell, in the case's order
 
@@ -84,13 +86,9 @@ class Cells(eqx.Module):
         """Where the cells are."""
         return midpoints(self.faces)
 
-    def on_faces(self, values: Array) -> Array:
-        """The mean of the water cells beside each face, weighted by their areas."""
-        return self.shares[0] * jnp.pad(values, (1, 0)) + self.shares[1] * jnp.pad(values, (0, 1))
-
     def divergence(self, discharge: Array) -> Array:
         """The rate at which a discharge lowers each cell."""
-        return jnp.diff(discharge) * (self.wet / self.area)
+        return difference(discharge) * self.yielding
 
 
 def make_cells(case: Case, line: Line, *, merge_hulls: bool) -> Cells:
@@ -115,6 +113,7 @@ def make_cells(case: Case, line: Line, *, merge_hulls: bool) -> Cells:
         area=area,
         depth=midpoints(face_depth),
         wet=jnp.asarray(wet),
+        yielding=wet / area,
         domain=(int(renumber[line.domain[0]]), int(renumber[line.domain[1]])),
         solid=solid,
     )

@@ -23,6 +23,7 @@ from diffwave.solver.initial import initial_surface
 from diffwave.solver.mechanics import Loads, Pose, make_mechanics
 from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Scheme
 from diffwave.solver.status import THINNEST, Status, first_of
+from diffwave.solver.stencils import extend, pick, spread
 
 _HEAVE = 1  # among the flume's degrees of freedom
 
@@ -182,18 +183,19 @@ class LaxFriedrichs(Scheme):
         mass_flux = midpoints(q) - diffusion * self.diffusing * jnp.diff(elevation)
         momentum = q**2 / self._carrying(h) + g * elevation * (self.depth + elevation / 2)
         momentum_flux = midpoints(momentum) - diffusion * jnp.diff(q)
-        rise = -dt * jnp.diff(jnp.pad(mass_flux, 1)) / self.size
-        gain = jnp.pad(-dt * jnp.diff(momentum_flux) / self.size[1:-1], 1)
+        rise = -dt * jnp.diff(extend(mass_flux)) / self.size
+        gain = extend(-dt * jnp.diff(momentum_flux) / self.size[1:-1])
         for hull, coupling in zip(self.hulls, couplings, strict=True):
-            gain = gain.at[hull.nodes].set(dt * coupling.discharge_rate)
+            gain = jax.lax.dynamic_update_slice(gain, dt * coupling.discharge_rate, hull.span[:1])
 
         inflow = jnp.zeros(())
-        for side, (end, inner, inwards) in enumerate(((0, 1, 1.0), (-1, -2, -1.0))):
-            if self.ends is not None and self.ends.open[side]:
-                level, discharge = self._open_end(tick, side, h[inner], inwards * q[inner])
-                rise = rise.at[end].set(level - elevation[end])
-                gain = gain.at[end].set(inwards * discharge - q[end])
-                inflow += inwards * q[end] * (g * elevation[end] + (q[end] / h[end]) ** 2 / 2)
+        if self.ends is not None:
+            ends, inner, inwards = (0, -1), (1, -2), np.array([1.0, -1.0]) * self.ends.open
+            level, discharge = self._open_ends(tick, pick(h, inner), inwards * pick(q, inner))
+            old = pick(elevation, ends), pick(q, ends)
+            rise += spread(abs(inwards) * (level - old[0] - pick(rise, ends)), ends, len(q))
+            gain += spread(inwards * discharge - old[1], ends, len(q))
+            inflow = (inwards * old[1] * (g * old[0] + (old[1] / pick(h, ends)) ** 2 / 2)).sum()
         if self.dispersing is not None:
             before, after = (
                 jnp.pad(self.dispersing[1:-1] / (self.size[1:-1] * gaps), 1)
@@ -210,13 +212,14 @@ class LaxFriedrichs(Scheme):
             Powers(loads.delivered, self.density * inflow, driven, loads.absorbed, loads.lost, 0.0),
         )
 
-    def _open_end(self, tick: Array, side: int, h: Array, inflow: Array) -> tuple[Array, Array]:
-        """The elevation and inflow at an end, from the invariant that leaves its neighbour."""
+    def _open_ends(self, tick: Array, h: Array, inflow: Array) -> tuple[Array, Array]:
+        """The elevation and inflow at each end, from the invariant that leaves its neighbour."""
         assert self.ends is not None
         g = self.gravity
         leaving = self.slowness * inflow / h - 2 * (jnp.sqrt(g * h) - jnp.sqrt(g * self.depth))
-        speed = (self.ends.entering(tick + 2, side) + leaving) / 2
-        level = self.ends.elevation(tick + 2, side, speed)
+        entering = self.ends.entering(tick + 2)
+        speed = (entering + leaving) / 2
+        level = self.ends.elevation(entering, speed)
         return level, (self.depth + level) * speed / self.slowness
 
     def health(self, tick: Array, flow: Flow) -> Health:

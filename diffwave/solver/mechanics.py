@@ -177,10 +177,6 @@ def make_mechanics(case: Case, hulls: dict[str, Hull]) -> Mechanics:
         rows = [[value(hull, dof) for dof in dofs] for hull in placed]
         return jnp.array(rows).reshape(len(placed), len(dofs))
 
-    def inertia(hull: Hull, dof: str) -> Array:
-        own = hull.rest.inertia if dof in scales.ROTATIONS else hull.rest.mass
-        return own + hull.body.extra_inertia.get(dof, 0.0)
-
     time = jnp.arange(2 * resolution.steps + SPARE_TICKS) * (resolution.dt / 2)
     recorded = {
         (b, dofs.index(dof)): Tabulated(jnp.stack(motion.at(time), axis=1))
@@ -197,7 +193,7 @@ def make_mechanics(case: Case, hulls: dict[str, Hull]) -> Mechanics:
     return Mechanics(
         bodies=tuple(case.bodies.values()),
         rests=tuple(hull.rest for hull in placed),
-        inertia=by_dof(inertia),
+        inertia=by_dof(scales.own_inertia),
         drag_mass=case.water.density * by_dof(lambda h, dof: scales.drag_area(case, h, dof)),
         speed_scale=by_dof(lambda h, dof: scales.speed_scale(case, h, dof)),
         recorded=recorded,

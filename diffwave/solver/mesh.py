@@ -46,7 +46,7 @@ def stiffness(case: Case, hulls: dict[str, Hull], modes: list[Mode]) -> Array:
         if first[0] != second[0] or first[1] not in order or second[1] not in order:
             return 0.0
         hull, power = hulls[first[0]], order[first[1]] + order[second[1]]
-        if power == 0:
+        if power == 0 and hull.walled:
             return case.domain.area_to(hull.right) - case.domain.area_to(hull.left)
         return (-1) ** power * hull.wet.waterplane[power] + (power == 2) * (
             hull.wet.volume * hull.wet.centre[1]

@@ -10,11 +10,7 @@ from diffwave.case.scales import Hull
 from diffwave.case.shapes import WallSided
 from diffwave.solver.grid import Cells
 from diffwave.solver.mesh import modes_of, stream
-
-
-def pick(values: Array, indices: tuple[int, ...]) -> Array:
-    """A few entries, as slices: a gather would stop XLA from fusing the time loop."""
-    return jnp.stack([values[i] for i in indices]) if indices else jnp.zeros(0)
+from diffwave.solver.stencils import pick
 
 
 class Walls(eqx.Module):

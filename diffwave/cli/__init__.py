@@ -1,0 +1,78 @@
+"""The `diffwave` command. Each subcommand imports its work only when it runs, so help is instant."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import App, CycloptsError, Parameter
+
+from diffwave import __version__
+from diffwave.errors import InputError, SimulationError
+from diffwave.examples import packaged_cases
+
+app = App(
+    name="diffwave",
+    help="A differentiable simulator of floating bodies in nonlinear waves.",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+
+CaseName = Annotated[str, Parameter(help="A case file, or the name of a packaged case.")]
+Output = Annotated[Path, Parameter(name=["--output", "-o"], help="The folder for the results.")]
+Settings = Annotated[
+    list[str] | None,
+    Parameter(name="--set", help="PATH=VALUE, to change the case. May be repeated.", json_list=False),
+]
+
+
+@app.command
+def example(name: str | None = None, /) -> None:
+    """List the packaged cases, or print one."""
+    cases = packaged_cases()
+    if name is None:
+        for known, path in cases.items():
+            print(f"{known:<16}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+    elif name in cases:
+        print(cases[name].read_text(encoding="utf-8"), end="")
+    else:
+        raise InputError(f"There is no packaged case '{name}'. Choose from: {', '.join(cases)}.")
+
+
+@app.command
+def run(
+    case: CaseName,
+    /,
+    *,
+    output: Output,
+    settings: Settings = None,
+    animate: Annotated[bool, Parameter(help="Also write animation.gif.")] = False,
+) -> None:
+    """Simulate a case."""
+    from diffwave.cli.running import run_case
+
+    run_case(case, output, settings or [], animate=animate)
+
+
+@app.command
+def hydro(case: CaseName, /, *, output: Output, settings: Settings = None) -> None:
+    """Compute added mass, damping and excitation over frequency."""
+    from diffwave.cli.coefficients import run_hydro
+
+    run_hydro(case, output, settings or [])
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 0 for success, 2 for bad input, 1 for a run that failed."""
+    try:
+        app(arguments, exit_on_error=False)
+    except CycloptsError:  # It has printed its own message.
+        return 2
+    except (InputError, SimulationError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1 if isinstance(error, SimulationError) else 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return 0

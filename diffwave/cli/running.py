@@ -1,0 +1,87 @@
+"""`diffwave run`."""
+
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from diffwave.case.case import Case
+from diffwave.case.domain import DOFS
+from diffwave.case.paths import replace
+from diffwave.case.scales import ROTATIONS
+from diffwave.cli.common import open_case, progress_bar, report
+from diffwave.errors import SimulationError
+from diffwave.io.casefile import case_text
+from diffwave.io.outputs import filling, write_csv, write_netcdf
+from diffwave.result import Result
+from diffwave.simulation import simulate
+
+_FRAMES = 120
+
+
+def run_case(source: str, output: Path, settings: list[str], *, animate: bool) -> None:
+    """Simulate, and save what there is even if the run fails."""
+    file = open_case(source, settings, output)
+    case = file.case
+    if animate and case.run.snapshots < _FRAMES:
+        case = replace(case, {"run.snapshots": _FRAMES})
+    with progress_bar("Simulating") as progress:
+        result = jax.device_get(simulate(case, raise_on_failure=False, progress=progress))
+    if result.status != 0 and (output / "result.nc").exists():
+        output = output / "failed"  # A failure does not replace an earlier result.
+
+    from diffwave.plot import scene, series
+
+    with filling(output) as folder:
+        (folder / "case.toml").write_text(case_text(case, file.studies), encoding="utf-8")
+        write_netcdf(result.to_xarray(), folder / "result.nc")
+        write_csv(_columns(case, result), folder / "series.csv")
+        series.time_series(case, result).savefig(folder / "series.png")
+        if result.snapshots is not None and result.failure_time != 0:
+            scene.snapshots(case, result).savefig(folder / "snapshots.png")
+            if animate:
+                scene.animation(case, result).save(folder / "animation.gif", writer="pillow")
+    if result.status != 0:
+        raise SimulationError(f"{result.message} The results up to then are in {output}.")
+    report(_summary(case, result), output)
+
+
+def _columns(case: Case, result: Result) -> dict[str, Any]:
+    from diffwave.plot.series import place
+
+    per = "/m" if result.domain == "flume" else ""
+    columns = {"time [s]": result.time}
+    for b, (name, body) in enumerate(case.bodies.items()):
+        for d, dof in enumerate(DOFS):
+            unit, force = ("rad", "N m") if dof in ROTATIONS else ("m", "N")
+            if dof in body.moving or dof == "heave":
+                columns[f"{name} {dof} [{unit}]"] = result.motion[:, b, d]
+                columns[f"{name} {dof} velocity [{unit}/s]"] = result.velocity[:, b, d]
+            if dof in case.domain.MOTIONS:
+                columns[f"{name} {dof} fluid force [{force}{per}]"] = result.fluid_force[:, b, d]
+        if body.pto:
+            columns[f"{name} power [W{per}]"] = result.power[:, b]
+    for i, position in enumerate(result.gauge_positions):
+        columns[f"gauge {i} at {place(position)} [m]"] = result.gauge[:, i]
+    return columns | {f"energy [J{per}]": result.energy["total"]}
+
+
+def _summary(case: Case, result: Result) -> dict[str, str]:
+    resolution, flume = case.resolution, result.domain == "flume"
+    lines = {
+        "model": f"{case.model.kind}, {resolution.solver}",
+        "grid": f"dx = {resolution.dx:.4g} m, {resolution.steps:,} steps of {resolution.dt:.4g} s",
+    }
+    for b, (name, body) in enumerate(case.bodies.items()):
+        for dof in body.moving:
+            motion, unit = result.motion[:, b, DOFS.index(dof)], "rad" if dof in ROTATIONS else "m"
+            lines[f"{name} {dof}"] = f"{np.min(motion):.4g} to {np.max(motion):.4g} {unit}"
+    if any(body.pto for body in case.bodies.values()):
+        lines["mean power"] = f"{result.mean_power:.5g} W{'/m' * flume}"
+        if (width := result.capture_width) is not None:
+            lines["capture width"] = f"{width:.1%} of the incident power" if flume else f"{width:.4g} m"
+    if result.reflection is not None:
+        lines["reflection"] = f"{result.reflection:.3f} of the incident amplitude"
+        lines["transmission"] = f"{result.transmission:.3f} of the incident amplitude"
+    return lines

@@ -1,0 +1,79 @@
+"""Quantities against time, and coefficients against frequency."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from diffwave.case.case import Case
+from diffwave.case.domain import DOFS
+from diffwave.case.scales import ROTATIONS
+from diffwave.plot.style import legend, literal, panels
+from diffwave.result import Result
+from diffwave.studies.hydrodynamics import Hydrodynamics
+
+
+def place(position: Any) -> str:
+    """A gauge's position, in words."""
+    return f"{', '.join(f'{x:g}' for x in np.ravel(position))} m"
+
+
+def time_series(case: Case, result: Result) -> Figure:
+    """Motions, gauges, vertical force, power and the energy budget."""
+    per = "/m" if result.domain == "flume" else ""
+    names = [literal(name) for name in result.bodies]
+    bodies = list(enumerate(case.bodies.values()))
+    groups: dict[str, dict[str, Any]] = {}
+    for d, dof in enumerate(DOFS):
+        label = f"{dof.capitalize()} [{'rad' if dof in ROTATIONS else 'm'}]"
+        groups[label] = {names[b]: result.motion[:, b, d] for b, body in bodies if dof in body.moving}
+    gauges = zip(np.asarray(result.gauge_positions), result.gauge.T, strict=True)
+    groups["Elevation [m]"] = {f"at {place(at)}": values for at, values in gauges}
+    forces = {name: result.fluid_force[:, b, 2] for b, name in enumerate(names)}
+    if len(names) == 1 and result.force_split:
+        forces = {key.replace("_", " "): part[:, 0] for key, part in result.force_split.items()}
+    groups[f"Vertical force [N{per}]"] = forces
+    groups[f"Power [W{per}]"] = {names[b]: result.power[:, b] for b, body in bodies if body.pto}
+    words = {"total": "stored", "boundary": "net inflow", "bores": "lost in bores"}
+    groups[f"Energy [J{per}]"] = {
+        words.get(key, key): result.energy[key]
+        for key in ("total", "boundary", "driven", "absorbed", "lost", "bores")
+        if key == "total" or np.nan_to_num(result.energy[key]).any()
+    }
+    groups = {label: curves for label, curves in groups.items() if curves}
+    figure, axes = panels(len(groups), sharex=True)
+    for ax, (label, curves) in zip(axes, groups.items(), strict=True):
+        for name, values in curves.items():
+            ax.plot(result.time, values, label=name, linewidth=1.2)
+        ax.set_ylabel(label)
+        legend(ax)
+    axes[-1].set_xlabel("Time [s]")
+    return figure
+
+
+def coefficients(hydro: Hydrodynamics, per: str) -> Figure:
+    """The diagonal terms and the excitation, a column for each degree of freedom."""
+    shown = hydro.dofs[:6]
+    scatters = hydro.transmission is not None
+    figure, axes = panels(3 + scatters, max(len(shown), 1), (4.5, 1.9), sharex=True)
+    axes = axes.reshape(3 + scatters, -1)
+    for j, dof in enumerate(shown):
+        turns = dof.lower().endswith(ROTATIONS)
+        mass, force = ("kg m²", "N m") if turns else ("kg", "N")
+        curves = {
+            f"Added mass\n[{mass}{per}]": hydro.added_mass[:, j, j],
+            f"Damping\n[{mass}/s{per}]": hydro.radiation_damping[:, j, j],
+            f"Excitation\n[{force}/m{per}]": abs(hydro.excitation_force[:, :, j]),
+        }
+        for ax, (label, values) in zip(axes[:, j], curves.items(), strict=False):
+            ax.plot(hydro.omega, values if values.size else 0 * hydro.omega)
+            ax.set_ylabel(label)
+        axes[0, j].set_title(literal(dof))
+    for ax in axes[-1]:
+        ax.set_xlabel("Angular frequency [rad/s]")
+        if scatters:
+            ax.plot(hydro.omega, hydro.transmission, label="transmitted")
+            ax.plot(hydro.omega, hydro.reflection, label="reflected")
+            ax.set_ylabel("Amplitude ratio,\nbodies held [–]")
+    legend(axes[-1, -1])
+    return figure

@@ -1,0 +1,110 @@
+"""Slices and margins of arrays, in a form that XLA compiles well on a CPU.
+
+XLA fuses `jnp.pad` into its users as a branch on the index, which keeps their loop from being
+vectorised; the reverse of every slice is such a pad; and a gather or scatter splits the time loop
+into many kernels. Two linear primitives avoid all three. `_take` joins some static slices of an
+array, `_place` lays them back among zeros, and each is the other's reverse.
+"""
+
+from collections.abc import Callable, Iterable
+
+import jax
+import jax.numpy as jnp
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from diffwave.arrays import Array
+
+_Spans = tuple[tuple[int, int], ...]
+
+
+def _take(x: Array, *, spans: _Spans, size: int, axis: int) -> Array:
+    return jnp.concatenate([jax.lax.slice_in_dim(x, *span, axis=axis) for span in spans], axis)
+
+
+def _place(x: Array, *, spans: _Spans, size: int, axis: int) -> Array:
+    whole, used = jnp.zeros((*x.shape[:axis], size, *x.shape[axis + 1 :]), x.dtype), 0
+    for start, stop in spans:
+        part = jax.lax.slice_in_dim(x, used, used := used + stop - start, axis=axis)
+        # Behind a barrier the position is not seen to be constant, and the copy is not made a pad.
+        position = jax.lax.optimization_barrier(jnp.uint32(start))
+        whole = jax.lax.dynamic_update_slice_in_dim(whole, part, position, axis)
+    return whole
+
+
+def _define(primitive: Primitive, function: Callable[..., Array], reverse: Primitive) -> None:
+    def result(x: Array, *, spans: _Spans, size: int, axis: int) -> Array:
+        length = size if function is _place else sum(stop - start for start, stop in spans)
+        return jax.core.ShapedArray((*x.shape[:axis], length, *x.shape[axis + 1 :]), x.dtype)
+
+    def batched(args: tuple, dims: tuple, *, axis: int, **options: object) -> tuple[Array, int]:
+        return primitive.bind(args[0], axis=axis + (dims[0] <= axis), **options), dims[0]
+
+    def transposed(cotangent: Array, _: Array, **options: object) -> list[Array]:
+        return [reverse.bind(cotangent, **options)]
+
+    primitive.def_impl(function)
+    primitive.def_abstract_eval(result)
+    mlir.register_lowering(primitive, mlir.lower_fun(function, multiple_results=False))
+    ad.deflinear2(primitive, transposed)
+    batching.primitive_batchers[primitive] = batched
+
+
+_take_p, _place_p = Primitive("diffwave_take"), Primitive("diffwave_place")
+_define(_take_p, _take, _place_p)
+_define(_place_p, _place, _take_p)
+
+
+def crop(x: Array, before: int = 1, after: int = 1, axis: int = 0) -> Array:
+    """The array without its first and last few entries along an axis."""
+    size = x.shape[axis]
+    return _take_p.bind(jnp.asarray(x), spans=((before, size - after),), size=size, axis=axis)
+
+
+def extend(x: Array, before: int = 1, after: int = 1, axis: int = 0) -> Array:
+    """The array with zeros before and after it along an axis."""
+    stop = before + x.shape[axis]
+    return _place_p.bind(jnp.asarray(x), spans=((before, stop),), size=stop + after, axis=axis)
+
+
+def stored(x: Array) -> Array:
+    """The same vector, computed once. XLA would otherwise compute it again for each user."""
+    return crop(extend(x, 0, 1), 0, 1)
+
+
+def _singles(indices: Iterable[int], size: int) -> _Spans:
+    return tuple((i % size, i % size + 1) for i in indices)
+
+
+def pick(x: Array, indices: Iterable[int]) -> Array:
+    """The entries of a vector at a few distinct places."""
+    spans = _singles(indices, len(x))
+    return _take_p.bind(jnp.asarray(x), spans=spans, size=len(x), axis=0) if spans else x[:0]
+
+
+def spread(values: Array, indices: Iterable[int], size: int) -> Array:
+    """A vector of zeros, but for some values at distinct places."""
+    spans = _singles(indices, size)
+    return _place_p.bind(values, spans=spans, size=size, axis=0) if spans else jnp.zeros(size)
+
+
+def neighbours(x: Array, axis: int = 0) -> tuple[Array, Array]:
+    """The entries before and after each gap."""
+    return crop(x, 0, 1, axis), crop(x, 1, 0, axis)
+
+
+def difference(x: Array, axis: int = 0) -> Array:
+    """The rise across each gap."""
+    before, after = neighbours(x, axis)
+    return after - before
+
+
+def mean(x: Array, axis: int = 0) -> Array:
+    """The mean across each gap."""
+    before, after = neighbours(x, axis)
+    return 0.5 * (before + after)
+
+
+def at_least(x: Array, floor: Array) -> Array:
+    """The greater of two. Unlike `jnp.maximum`, it and its gradient are one instruction each."""
+    return jnp.where(x > floor, x, jax.lax.stop_gradient(floor))
