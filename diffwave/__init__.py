@@ -3,7 +3,7 @@
 Names load on first use, so that importing the package starts nothing and changes nothing.
 """
 
-import importlib
+import importlib.util
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -13,6 +13,8 @@ __version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:
+    if name.isidentifier() and importlib.util.find_spec(f"diffwave.{name}"):
+        return importlib.import_module(f"diffwave.{name}")
     api = importlib.import_module("diffwave._api")
     if name == "__all__" or name in api.__all__:
         return getattr(api, name)

@@ -61,7 +61,7 @@ def respond(case: Case, params: Params, rows: Sample) -> Response:
     # At each end, elevation and discharge together tell the two directions apart.
     depths = domain.depth_at(domain.extent * np.array([0.0, 1.0]))
     k, speed = incident.wave_at(case, omega[:, None], depths[None])
-    k = jnp.minimum(k, 2 / resolution.dx)
+    k = 2 / resolution.dx * jnp.sin(jnp.minimum(k * resolution.dx / 2, 1.0))  # as the grid has it
     lines = spectrum(rows.edges)
     elevation, carried = lines[..., 0], lines[..., 1] * k / omega[:, None]
     forward, backward = variances((elevation + carried) / 2), variances((elevation - carried) / 2)

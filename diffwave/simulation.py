@@ -67,7 +67,9 @@ def _run_block(params: Params, state: State, block: Array, samples: int) -> tupl
         advance = jax.checkpoint(lambda s: core.step(s, now), prevent_cse=False)
         row = jax.checkpoint(lambda s: core.observe(s, now), prevent_cse=False)(state)
         ahead = _repeat(advance, state, every, most)
-        return jax.tree.map(lambda a, b: jnp.where(number < params.samples, a, b), ahead, state), row
+        return jax.tree.map(
+            lambda a, b: jnp.where(number < params.samples, a, b), ahead, state
+        ), row
 
     return jax.lax.scan(sample, state, (numbers, tables))
 
@@ -76,7 +78,9 @@ def _finish(case: Case, params: Params, last: State, starts: State, rows: Sample
     """Gather the rows of all blocks, and the states that they started from, into a result."""
     case, resolution, blocks = core.as_arrays(case), case.resolution, _blocks(case)
     count = resolution.samples + 1
-    rows = jax.tree.map(lambda x: x.reshape(blocks.count * blocks.samples, *x.shape[2:])[:count], rows)
+    rows = jax.tree.map(
+        lambda x: x.reshape(blocks.count * blocks.samples, *x.shape[2:])[:count], rows
+    )
     time = jnp.arange(count) * resolution.sample_interval
     rows = eqx.tree_at(lambda r: r.time, rows, time)
 
@@ -199,7 +203,9 @@ def _afterthoughts(case: Case, result: Result) -> list[str]:
         return []
     notes = []
     for b, name in enumerate(case.bodies):
-        surge, pitch = (np.nanmax(abs(np.asarray(result.motion)[:, b, d]), initial=0) for d in (0, 4))
+        surge, pitch = (
+            np.nanmax(abs(np.asarray(result.motion)[:, b, d]), initial=0) for d in (0, 4)
+        )
         if surge > 0.4 * case.hulls()[name].half_width or pitch > 0.3:
             notes.append(
                 f"Body '{name}' surges by {surge:.3g} m and pitches by {pitch:.3g} rad, but "

@@ -95,7 +95,9 @@ def _check_scheme(case: "Case") -> None:
                 "numerics.scheme", f"the paper's scheme cannot take {obstacle}; use 'staggered'."
             )
     if numerics.waterline == "fixed" and not walled:
-        raise KeyProblem("numerics.waterline", "only a wall-sided hull has a fixed one; use 'auto'.")
+        raise KeyProblem(
+            "numerics.waterline", "only a wall-sided hull has a fixed one; use 'auto'."
+        )
     if numerics.waterline == "fixed" and scales.wanders(case) and model.kind != "finite-depth":
         raise KeyProblem("numerics.waterline", "surge and pitch move the waterline; use 'auto'.")
     if model.kind == "euler" and scales.wanders(case):

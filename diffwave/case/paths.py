@@ -144,7 +144,7 @@ def _write(node: Any, rule: Any, changes: dict[_Keys, Any]) -> Any:
         return _write_elements(node, changes)
     if isinstance(rule, Keyed):
         entries = dict(rule(node) if node else {})
-        rules = {name: rule.entry for name in rule.names or entries}
+        rules = dict.fromkeys(rule.names or entries, rule.entry)
         rules |= {keys[0]: rule.entry for keys in changes if len(keys) == 1}  # new entries
     else:
         entries, rules = _open_table(node, rule, changes)

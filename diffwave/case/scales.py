@@ -94,7 +94,9 @@ def fitted_spans(
 
 def own_inertia(h: Hull, dof: str) -> Array:
     """A body's mass or moment of inertia, with that of its rig."""
-    return (h.rest.inertia if dof in ROTATIONS else h.rest.mass) + h.body.extra_inertia.get(dof, 0.0)
+    return (h.rest.inertia if dof in ROTATIONS else h.rest.mass) + h.body.extra_inertia.get(
+        dof, 0.0
+    )
 
 
 def least_inertia(case: "Case", h: Hull, dof: str) -> Array:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 CELLS_PER_WAVE = {"shallow-water": 80, "boussinesq": 80, "finite-depth": 40, "euler": 40}
 SOLITARY_REACH = 4.5  # K × the distance from the crest at which under 0.05% of it is left
-_LAYER_WAVELENGTHS = 2.3
+_LAYER_WAVELENGTHS = 2.8
 _SAFETY = 0.65  # of the longest stable step, leaving room for `replace` and for steep waves
 
 
@@ -92,7 +92,7 @@ def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
     if isinstance(waves, WaveTrain) and not isinstance(waves, Regular):
         periods.append(1.35 * periods[-1])
         if not domain.REVOLVED:  # A buoy does not feel the tail, and no gauge reads it.
-            sizes.append(_wavelength(case, _tail_period(waves), shallowest) / 6)
+            sizes.append(_wavelength(case, _tail_period(waves), shallowest) / 7)
     if isinstance(waves, Solitary):
         decay, speed = waves.decay_and_speed(domain.depth_at(0.0), g)
         sizes.append(3 / (per_wave * float(decay)))
@@ -262,7 +262,9 @@ def _settle_ends(
         depth = max(float(each.domain.depths.max()) for each in cases)
         margin = 4 * dx + (case.model.kind != "shallow-water") * min(1.5 * depth, 0.6 * longest)
     cells = ceil(margin / dx)
-    growth = 0.04 / fineness
+    # The short waves of a sea must die away before the cells have outgrown them.
+    broad = isinstance(case.waves, Sea | Record) and case.domain.KIND == "flume"
+    growth = (0.02 if broad else 0.04) / fineness
     layer = ceil(math.log1p(_LAYER_WAVELENGTHS * longest * growth / dx) / math.log1p(growth))
     return ((0, cells) if case.domain.REVOLVED else (cells, 0)), max(layer, 16), tidy(1 + growth)
 

@@ -33,7 +33,9 @@ def depth_caution(case: Case, omega: float, what: str, slack: float = 1.0) -> It
             f"{DEEPEST[model]}. Use model.kind = 'finite-depth'."
         )
     modes = resolution.modes + resolution.wall_modes * bool(case.bodies)
-    if case.model.layered and kh > slack * 0.7 * (modes + 0.5) ** 2 * np.exp(resolution.crowding / 2):
+    if case.model.layered and kh > slack * 0.7 * (modes + 0.5) ** 2 * np.exp(
+        resolution.crowding / 2
+    ):
         yield f"{what} has kh = {kh:.2g}, too deep for so few vertical modes. Raise model.modes."
 
 

@@ -23,7 +23,9 @@ CaseName = Annotated[str, Parameter(help="A case file, or the name of a packaged
 Output = Annotated[Path, Parameter(name=["--output", "-o"], help="The folder for the results.")]
 Settings = Annotated[
     list[str] | None,
-    Parameter(name="--set", help="PATH=VALUE, to change the case. May be repeated.", json_list=False),
+    Parameter(
+        name="--set", help="PATH=VALUE, to change the case. May be repeated.", json_list=False
+    ),
 ]
 
 

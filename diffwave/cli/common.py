@@ -74,4 +74,8 @@ def report(lines: Mapping[str, str], folder: Path) -> None:
     lines = {**lines, "results": str(folder)}
     width = max(map(len, lines))
     text = "\n".join(f"{label:<{width}}  {value}" for label, value in lines.items())
-    print(text.encode(sys.stdout.encoding or "utf-8", "replace").decode(sys.stdout.encoding or "utf-8"))
+    print(
+        text.encode(sys.stdout.encoding or "utf-8", "replace").decode(
+            sys.stdout.encoding or "utf-8"
+        )
+    )

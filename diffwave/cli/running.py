@@ -80,7 +80,9 @@ def _summary(case: Case, result: Result) -> dict[str, str]:
     if any(body.pto for body in case.bodies.values()):
         lines["mean power"] = f"{result.mean_power:.5g} W{'/m' * flume}"
         if (width := result.capture_width) is not None:
-            lines["capture width"] = f"{width:.1%} of the incident power" if flume else f"{width:.4g} m"
+            lines["capture width"] = (
+                f"{width:.1%} of the incident power" if flume else f"{width:.4g} m"
+            )
     if result.reflection is not None:
         lines["reflection"] = f"{result.reflection:.3f} of the incident amplitude"
         lines["transmission"] = f"{result.transmission:.3f} of the incident amplitude"

@@ -48,7 +48,8 @@ def read_case_file(source: FilePath) -> CaseFile:
         version = tables.pop("format", FORMAT_VERSION)
         if version != FORMAT_VERSION or isinstance(version, bool):
             raise KeyProblem(
-                "format", f"this release reads format {FORMAT_VERSION}, not {version!r}; upgrade it."
+                "format",
+                f"this release reads format {FORMAT_VERSION}, not {version!r}; upgrade it.",
             )
         studies = {name: tables.pop(name) for name in STUDIES if name in tables}
         for name, table in studies.items():

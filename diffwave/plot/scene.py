@@ -24,7 +24,9 @@ class Scene:
         self.x = self.both_sides(self.shots.x, -1)
         self.limits = self.x[0], self.x[-1]
         corners = [c for frame in self.frames for c in self.outlines(frame)]
-        levels = np.concatenate([self.shots.elevation[self.frames].ravel(), *(c[:, 1] for c in corners), [0.0]])
+        levels = np.concatenate(
+            [self.shots.elevation[self.frames].ravel(), *(c[:, 1] for c in corners), [0.0]]
+        )
         deepest, span = float(self.shots.depth.max()), max(np.ptp(levels), 1e-6)
         self.heights = max(-1.05 * deepest, levels.min() - 3 * span), levels.max() + 0.15 * span
         if corners:  # A small hull in a long domain would be a speck.
@@ -53,7 +55,10 @@ class Scene:
 
     def draw(self, ax: Any, frame: int) -> None:
         """The bed, the water, the hulls and their contact points."""
-        bed, surface = -self.both_sides(self.shots.depth), self.both_sides(self.shots.elevation[frame])
+        bed, surface = (
+            -self.both_sides(self.shots.depth),
+            self.both_sides(self.shots.elevation[frame]),
+        )
         ax.fill_between(self.x, bed, surface, color=WATER, linewidth=0)
         ax.fill_between(self.x, 1.1 * bed.min(), bed, color=BED, linewidth=0)
         ax.plot(self.x, surface, color=SURFACE, linewidth=1.2)

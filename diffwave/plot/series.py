@@ -26,7 +26,9 @@ def time_series(case: Case, result: Result) -> Figure:
     groups: dict[str, dict[str, Any]] = {}
     for d, dof in enumerate(DOFS):
         label = f"{dof.capitalize()} [{'rad' if dof in ROTATIONS else 'm'}]"
-        groups[label] = {names[b]: result.motion[:, b, d] for b, body in bodies if dof in body.moving}
+        groups[label] = {
+            names[b]: result.motion[:, b, d] for b, body in bodies if dof in body.moving
+        }
     gauges = zip(np.asarray(result.gauge_positions), result.gauge.T, strict=True)
     groups["Elevation [m]"] = {f"at {place(at)}": values for at, values in gauges}
     forces = {name: result.fluid_force[:, b, 2] for b, name in enumerate(names)}

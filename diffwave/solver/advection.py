@@ -16,7 +16,17 @@ from diffwave.case.case import Case
 from diffwave.solver.ends import Characteristics, make_characteristics
 from diffwave.solver.grid import Cells
 from diffwave.solver.status import THINNEST, Status, first_of
-from diffwave.solver.stencils import at_least, crop, difference, extend, mean, neighbours, pick, spread, stored
+from diffwave.solver.stencils import (
+    at_least,
+    crop,
+    difference,
+    extend,
+    mean,
+    neighbours,
+    pick,
+    spread,
+    stored,
+)
 
 _FAINT = 3e-3  # A jump in Froude number across a cell that is too small to be a bore.
 
@@ -102,7 +112,9 @@ class Advection(eqx.Module):
         q = pick(discharge, (0, -1))
         u = q / at_least(still + 1.5 * near - 0.5 * far, self.floor)
         level = self.ends.elevation(self.ends.entering(tick), inwards * u)
-        return inwards * (q * u + g * (still + near) * level), (inwards * q * (g * level + u**2 / 2)).sum()
+        return inwards * (q * u + g * (still + near) * level), (
+            inwards * q * (g * level + u**2 / 2)
+        ).sum()
 
     def failures(self, elevation: Array, discharge: Array, fastest: Array) -> Array:
         """Whether the bed has dried, or u + c has passed the `fastest` speed that each face can

@@ -161,7 +161,9 @@ class ClosedForm(Scheme):
         def stage(carry: tuple[Flow, Advance], row: tuple[Array, ...]) -> tuple[Any, None]:
             (ahead, total), (ticks, reach, weight) = carry, row
             slope, powers, *_ = self._stage(tick + ticks, ahead, held, self.moving)
-            total = Advance(_moved(total.flow, weight * dt, slope), _moved(total.powers, weight, powers))
+            total = Advance(
+                _moved(total.flow, weight * dt, slope), _moved(total.powers, weight, powers)
+            )
             return (_moved(flow, reach * dt, slope), total), None
 
         none = Powers(jnp.zeros(len(self.mechanics.bodies)), *jnp.zeros(len(Powers._fields) - 1))
@@ -180,14 +182,19 @@ class ClosedForm(Scheme):
         walls = self.walls
         water = self.water.advection.failures(flow.elevation, flow.momentum, self.fastest)
         room = (self.gap.height(now.displacement) / self.gap.clearance).min(initial=1.0)
-        scale = pick(self.mechanics.speed_scale.reshape(-1), self.places[: self.moving - self.flows])
+        scale = pick(
+            self.mechanics.speed_scale.reshape(-1), self.places[: self.moving - self.flows]
+        )
         frantic = ~(abs(now.speeds[self.flows :]) < 20 * scale).all()
         level = self._wall_levels(now)
         uncovered = level < walls.foot
         status = first_of(
             (frantic, Status.UNSTABLE),
             (room < THINNEST, Status.GROUNDED),
-            (self.water.mesh.plan.model == "euler" and (level < 0.95 * walls.foot).any(), Status.EMERGED),
+            (
+                self.water.mesh.plan.model == "euler" and (level < 0.95 * walls.foot).any(),
+                Status.EMERGED,
+            ),
         )
         status = jnp.where(status == Status.SUCCESS, water, status)
         overtopped = self._by_body(level > walls.deck).any(axis=1)
@@ -229,9 +236,14 @@ class ClosedForm(Scheme):
             mass, nonlinear = squeeze.inertia[j, j], quadratic[j]
             if self.flows:  # Eliminating the through-flow turns x into the paper's x*.
                 ratio = squeeze.inertia[j, b] / squeeze.inertia[b, b]
-                mass, nonlinear = mass - ratio * squeeze.inertia[j, b], nonlinear - ratio * quadratic[b]
+                mass, nonlinear = (
+                    mass - ratio * squeeze.inertia[j, b],
+                    nonlinear - ratio * quadratic[b],
+                )
             restoring = -combine(self.stiffness[:, j], now.displacement)
-            parts.append([restoring, -self.density * mass * accelerations[j], self.density * nonlinear])
+            parts.append(
+                [restoring, -self.density * mass * accelerations[j], self.density * nonlinear]
+            )
         restoring, added, nonlinear = jnp.array(parts).reshape(-1, 3).T
         rest = (fluid_force - self.buoyancy)[:, heave] - restoring - added - nonlinear
         return {
@@ -245,12 +257,16 @@ class ClosedForm(Scheme):
         stage, fluid_force = self._full_stage(tick, flow)
         now, cells, walls, n = stage.now, self.cells, self.walls, self.moving
         heave = stage.pose.motion[:, self.mechanics.dofs.index("heave")]
-        levels = flow.elevation + combine(jnp.asarray(_one_hot(cells.solid, len(cells.area))), heave)
+        levels = flow.elevation + combine(
+            jnp.asarray(_one_hot(cells.solid, len(cells.area))), heave
+        )
         x = walls.x + combine(walls.shift, now.displacement)
         contact = jnp.stack([self._by_body(x), self._by_body(walls.elevation(flow.elevation))], -1)
         if not self.flows:
             contact = jnp.concatenate([contact * np.array([[[-1.0, 1.0]]]), contact], axis=1)
-        wetting = jnp.clip(self._wall_levels(now), walls.foot, walls.deck) * walls.on_face(cells.width)
+        wetting = jnp.clip(self._wall_levels(now), walls.foot, walls.deck) * walls.on_face(
+            cells.width
+        )
         restoring = now.displacement[:, None] * self.stiffness[:n, :n] * now.displacement[None]
         surface = self.density * self.gravity * (cells.area * flow.elevation**2).sum()
         gauge = self.gauge_rest + (self.gauges * levels[None]).sum(axis=1)
@@ -262,7 +278,9 @@ class ClosedForm(Scheme):
             contact=contact,
             wetted_area=self.wetted + self._by_body(wetting).sum(axis=1),
             gauge=gauge[2:],
-            edges=jnp.stack([gauge[:2], pick(stage.balance.discharge / cells.width, cells.domain)], 1),
+            edges=jnp.stack(
+                [gauge[:2], pick(stage.balance.discharge / cells.width, cells.domain)], 1
+            ),
             fluid_kinetic=self.density * stage.balance.kinetic,
             potential=(surface + restoring.sum()) / 2,
             volume=self.volume
@@ -341,9 +359,16 @@ def make_closed_form(case: Case, hulls: dict[str, Hull]) -> ClosedForm:
 
     modes, moving = mesh.modes_of(case)
     names, placed = list(case.bodies), [hulls[name] for name in case.bodies]
-    places = [names.index(b) * len(domain.MOTIONS) + domain.MOTIONS.index(dof) for b, dof in modes if dof != "flow"]
+    places = [
+        names.index(b) * len(domain.MOTIONS) + domain.MOTIONS.index(dof)
+        for b, dof in modes
+        if dof != "flow"
+    ]
     buoyancy = [
-        [g * h.rest.mass * {"heave": 1.0, "pitch": -h.wet.centre[0]}.get(dof, 0.0) for dof in domain.MOTIONS]
+        [
+            g * h.rest.mass * {"heave": 1.0, "pitch": -h.wet.centre[0]}.get(dof, 0.0)
+            for dof in domain.MOTIONS
+        ]
         for h in placed
     ]
     gauges = gauge_weights(probes(case), cells.centres, cells.faces, cells.solid)
@@ -364,7 +389,8 @@ def make_closed_form(case: Case, hulls: dict[str, Hull]) -> ClosedForm:
         stiffness=mesh.stiffness(case, hulls, modes),
         buoyancy=jnp.array(buoyancy).reshape(len(placed), len(domain.MOTIONS)),
         wetted=jnp.array([h.wet.wetted_area for h in placed]),
-        volume=(cells.area * cells.depth * cells.wet).sum() + (gap.weight * gap.width**2 * gap.clearance).sum(),
+        volume=(cells.area * cells.depth * cells.wet).sum()
+        + (gap.weight * gap.width**2 * gap.clearance).sum(),
         gauges=gauges,
         gauge_rest=gauge_rest,
         fastest=jax.lax.stop_gradient(courant if shallow else 5 * jnp.sqrt(g * cells.face_depth)),

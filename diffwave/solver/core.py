@@ -127,7 +127,9 @@ def build(case: Case, hulls: dict[str, Hull] | None) -> Params:
 
 
 def _unless(sound: Array, leaf: Any) -> Any:
-    return jnp.where(sound, leaf, jax.lax.stop_gradient(leaf)) if eqx.is_inexact_array(leaf) else leaf
+    return (
+        jnp.where(sound, leaf, jax.lax.stop_gradient(leaf)) if eqx.is_inexact_array(leaf) else leaf
+    )
 
 
 def initial_state(params: Params) -> State:

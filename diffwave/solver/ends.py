@@ -15,7 +15,7 @@ from diffwave.solver.grid import Cells
 from diffwave.solver.stencils import at_least
 
 _SOURCE = np.array([0.25, 0.5, 0.25])  # Three cells, so that no grid-scale wave is made.
-_DAMPING = 2.0  # The greatest rate in a layer, as a multiple of the longest wave's frequency.
+_DAMPING = 1.5  # The greatest rate in a layer, as a multiple of the longest wave's frequency.
 
 
 def layer_damping(case: Case, distance: Array) -> Array:
@@ -100,4 +100,6 @@ def make_characteristics(case: Case, depth: Array) -> Characteristics | None:
     signal = None
     if isinstance(case.waves, WaveTrain):
         signal = incident.signal(case, lambda omega: jnp.ones((len(omega), 1)), jnp.zeros(1))
-    return Characteristics(jnp.stack([depth[0], depth[-1]]), case.water.gravity, signal, (left, right))
+    return Characteristics(
+        jnp.stack([depth[0], depth[-1]]), case.water.gravity, signal, (left, right)
+    )

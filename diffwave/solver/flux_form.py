@@ -66,7 +66,9 @@ def make_dispersion(case: Case, mesh: Mesh, gap: Gap) -> Dispersion:
         whole = chain.condense(elements[first:last], pinned[first : last + 1])
         merged += [elements[previous:first], whole[None]]
         previous = last
-    inverse = chain.inverse(chain.pin(jnp.concatenate([*merged, elements[previous:]]), pinned[kept]))
+    inverse = chain.inverse(
+        chain.pin(jnp.concatenate([*merged, elements[previous:]]), pinned[kept])
+    )
     if not modes:
         none = jnp.zeros((0, kept.sum()))
         return Dispersion(inverse, none, none, jnp.zeros((0, 0)))
@@ -104,7 +106,9 @@ class FluxForm(eqx.Module):
         return stored(free + combine(self.dispersion.response, now.speeds))
 
     def prepare(self, now: Instant) -> Array:
-        """What is held through the stages of a step: the viscosity."""
+        """What is held through the stages of a step: the viscosity, where bores can form."""
+        if self.dispersion is not None:
+            return 0.0
         return self.advection.viscosity(now.elevation, self.discharge(now))
 
     def balance(self, now: Instant, viscosity: Array, rows: int) -> Balance:
@@ -166,10 +170,15 @@ class FluxForm(eqx.Module):
         h = jnp.maximum(rest + raised, 1e-4 * rest)
         rise = combine(mesh.heaving, now.speeds)
         lift = jnp.moveaxis(mesh.lift[..., :moving], -1, 0)
-        q, pinned_rates = combine(lift[..., :2].sum(axis=-1), now.speeds), combine(lift, change.speeds)
+        q, pinned_rates = (
+            combine(lift[..., :2].sum(axis=-1), now.speeds),
+            combine(lift, change.speeds),
+        )
         elements, rates = mesh.elements(), pinned_rates[..., None]
         if mesh.plan.model == "finite-depth":
-            load = jnp.zeros_like(rates).at[mesh.plan.kept(), 0, 0].set(self.impulse * change.momentum)
+            load = (
+                jnp.zeros_like(rates).at[mesh.plan.kept(), 0, 0].set(self.impulse * change.momentum)
+            )
             rates = chain.solver(elements, mesh.plan.pinned())(load, rates)
         linear = chain.apply(elements, rates)[:, 0, 0]
 

@@ -61,7 +61,9 @@ def _line(case: Case, hulls: dict[str, Hull], dx: float, k: Array) -> tuple[Line
     )
     for i, ((start, end), length) in enumerate(zip(spans, resolution.gaps, strict=True)):
         outer = [side for side in (0, 1) if i == side * len(hulls) and hulls]
-        if outer and (domain.ends[outer[0]] == "axis" or (domain.ends[outer[0]] == "open" and level)):
+        if outer and (
+            domain.ends[outer[0]] == "axis" or (domain.ends[outer[0]] == "open" and level)
+        ):
             parts.append(jnp.reshape(start if outer[0] else end, 1)[: i == 0])
         else:
             sizes = (near if i else dx), (near if i < len(hulls) else dx)
@@ -77,7 +79,12 @@ def _line(case: Case, hulls: dict[str, Hull], dx: float, k: Array) -> tuple[Line
     first = (near**-2 + (30 * refine * k) ** 2) ** -0.5
     reach = 6 / k + 2 * domain.depths.max()
     spread = jnp.log1p(reach / (4 * first))
-    tail = np.exp(0.25j * np.pi) * reach * jnp.expm1(spread * np.arange(1, count + 1) / count) / jnp.expm1(spread)
+    tail = (
+        np.exp(0.25j * np.pi)
+        * reach
+        * jnp.expm1(spread * np.arange(1, count + 1) / count)
+        / jnp.expm1(spread)
+    )
     before, after = (count * (end == "open") for end in domain.ends)
     x = jnp.concatenate([x[0] - tail[:before][::-1], x, x[-1] + tail[:after]])
     placed = {name: (a + before, b + before) for name, (a, b) in placed.items()}
@@ -114,13 +121,17 @@ def _froude_krylov(case: Case, hulls: dict[str, Hull], omega: Array) -> Array:
             wave = dispersion.hankel(0, k * jnp.maximum(along, 1e-6 / k)).real
         else:
             centre = hull.rest.centre[0]
-            wave = incident.carried_to(case, omega[None], centre) * jnp.exp(1j * k * (along - centre))
+            wave = incident.carried_to(case, omega[None], centre) * jnp.exp(
+                1j * k * (along - centre)
+            )
         if case.model.layered:
             wave *= (jnp.exp(k * level) + jnp.exp(-k * (level + 2 * h))) / (1 + jnp.exp(-2 * k * h))
         for dof in case.domain.MOTIONS:
             forces[name, dof] = -(wave * jnp.diff(stream(case, hull, dof, x, z))).sum()
     modes = [mode for mode in modes_of(case)[0] if mode[1] != "flow"]
-    return case.water.density * case.water.gravity * jnp.array([forces[mode] for mode in modes]) + 0j
+    return (
+        case.water.density * case.water.gravity * jnp.array([forces[mode] for mode in modes]) + 0j
+    )
 
 
 def solve(case: Case, hulls: dict[str, Hull], dx: float, omega: Array) -> Coefficients:
@@ -166,7 +177,9 @@ def solve(case: Case, hulls: dict[str, Hull], dx: float, omega: Array) -> Coeffi
         beyond, beyond_norm = _travelling_mode(mesh, line.domain[1], k[1])
         passed = k[1] / k[0] * (beyond @ wave[line.domain[1]]) / (beyond_norm * made)
         transmission = jnp.where(finite, _modulus(passed), not hulls) * (domain.ends[1] == "open")
-        reflection = jnp.where(finite, _modulus(shape @ wave[face] / (norm * made) - 1), bool(hulls))
+        reflection = jnp.where(
+            finite, _modulus(shape @ wave[face] / (norm * made) - 1), bool(hulls)
+        )
     return Coefficients(
         jnp.where(finite, forces[:, :-1], forces[:, :-1].real),
         (finite * omega**2 * forces[:, -1])[None][: int(excited)],

@@ -157,4 +157,6 @@ def at_bodies(case: Case, hulls: dict[str, Hull]) -> Any:
         return jnp.stack(channels, axis=1)
 
     margin = max(case.resolution.margin_cells) * case.resolution.dx
-    return signal(case, transfer, margin + jnp.repeat(x, 3) + case.domain.extent * case.domain.REVOLVED)
+    return signal(
+        case, transfer, margin + jnp.repeat(x, 3) + case.domain.extent * case.domain.REVOLVED
+    )

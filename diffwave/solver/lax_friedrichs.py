@@ -95,7 +95,9 @@ class LaxFriedrichs(Scheme):
     def _pose(self, tick: Array, flow: Flow) -> Pose:
         """The pose, with the differences in time that the constraint needs of a given motion."""
         now, ahead, beyond = (
-            self.mechanics.pose(tick + 2 * n, flow.coordinates + n * self.dt * flow.rates, flow.rates)
+            self.mechanics.pose(
+                tick + 2 * n, flow.coordinates + n * self.dt * flow.rates, flow.rates
+            )
             for n in range(3)
         )
         given = 1 - now.jacobian.sum(axis=-1)
@@ -230,7 +232,9 @@ class LaxFriedrichs(Scheme):
         speed = jnp.where(outside, abs(flow.discharge) / h + jnp.sqrt(self.gravity * h), 0.0)
         fast = ~((speed[1:] / jnp.diff(self.x)).max() * self.dt < 1.1)
         levels = [h.at_walls(flow.elevation) - z for h, z in zip(self.hulls, heave, strict=True)]
-        room = jnp.array([(z / (self.depth + h.bottom)).min() for h, z in zip(self.hulls, heave, strict=True)])
+        room = jnp.array(
+            [(z / (self.depth + h.bottom)).min() for h, z in zip(self.hulls, heave, strict=True)]
+        )
         status = first_of(
             ((1 + room < THINNEST).any(), Status.GROUNDED),
             (share.min() < jnp.where(fast, 0.1, THINNEST), Status.DRIED),
@@ -240,7 +244,9 @@ class LaxFriedrichs(Scheme):
         return Health(
             status,
             jnp.array([(level > h.deck).any() for h, level in pairs], dtype=bool),
-            jnp.array([(level < h.bottom[np.array([0, -1])]).any() for h, level in pairs], dtype=bool),
+            jnp.array(
+                [(level < h.bottom[np.array([0, -1])]).any() for h, level in pairs], dtype=bool
+            ),
         )
 
     def measure(self, tick: Array, flow: Flow) -> Measures:
@@ -309,7 +315,9 @@ def make_lax_friedrichs(case: Case, hulls: dict[str, Hull]) -> LaxFriedrichs:
     slowness = jnp.ones(())
     if isinstance(case.waves, WaveTrain):
         omega = 2 * np.pi / case.waves.peak_period()
-        slowness = dispersion.wavenumber(omega, depth, g, case.model.kind) * jnp.sqrt(g * depth) / omega
+        slowness = (
+            dispersion.wavenumber(omega, depth, g, case.model.kind) * jnp.sqrt(g * depth) / omega
+        )
     return LaxFriedrichs(
         mechanics=make_mechanics(case, hulls),
         density=case.water.density,

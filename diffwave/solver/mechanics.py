@@ -58,7 +58,9 @@ class Mechanics(eqx.Module):
     @property
     def free(self) -> list[tuple[int, int]]:
         """The place of each free coordinate."""
-        return [(b, self.dofs.index(dof)) for b, body in enumerate(self.bodies) for dof in body.free]
+        return [
+            (b, self.dofs.index(dof)) for b, body in enumerate(self.bodies) for dof in body.free
+        ]
 
     def _table(self, entries: dict[tuple[int, int], Array]) -> Array:
         shape = len(self.bodies), len(self.dofs)

@@ -136,7 +136,11 @@ def cut_weights(line: Line, revolved: bool) -> Array:
 
 
 def build_mesh(
-    case: Case, hulls: dict[str, Hull], line: Line, basis: Basis, stretched: tuple[int, int] = (0, 0)
+    case: Case,
+    hulls: dict[str, Hull],
+    line: Line,
+    basis: Basis,
+    stretched: tuple[int, int] = (0, 0),
 ) -> Mesh:
     """Layer the water along a line, which may leave the real axis at its ends."""
     domain, model = case.domain, case.model

@@ -60,7 +60,10 @@ class Hydrodynamics(eqx.Module):
         """The coefficients in Capytaine's layout, ready for its post-processing."""
         import xarray as xr
 
-        pair, wave = ("influenced_dof", "radiating_dof"), ("omega", "wave_direction", "influenced_dof")
+        pair, wave = (
+            ("influenced_dof", "radiating_dof"),
+            ("omega", "wave_direction", "influenced_dof"),
+        )
         variables = {
             "added_mass": (("omega", *pair), self.added_mass),
             "radiation_damping": (("omega", *pair), self.radiation_damping),
@@ -87,7 +90,9 @@ class Hydrodynamics(eqx.Module):
             "water_depth": depth,
             "forward_speed": 0.0,
         } | {name: np.array(self.dofs, dtype=str) for name in pair}
-        data = {name: (dims, np.asarray(v)) for name, (dims, v) in variables.items() if v is not None}
+        data = {
+            name: (dims, np.asarray(v)) for name, (dims, v) in variables.items() if v is not None
+        }
         return xr.Dataset(data, coords, {"diffwave_format": FORMAT_VERSION})
 
 
@@ -134,7 +139,9 @@ def hydrodynamics(case: Case, omega: Array, dofs: Sequence[str] | None = None) -
         cells = sum(resolution.gaps) / dx
         limits.require("omega", cells, limits.CELLS // 10, "cells", "leave out the highest")
     else:
-        dx = resolution.hull_size if case.model.contact == "bernoulli" else dx  # No water is gridded.
+        dx = (
+            resolution.hull_size if case.model.contact == "bernoulli" else dx
+        )  # No water is gridded.
     hulls = None
     if not is_traced(case):
         hulls = core.checked_hulls(case, stepped=False)
@@ -175,7 +182,8 @@ def _hydrodynamics(
     return Hydrodynamics(
         omega=omega,
         added_mass=impedance.real,
-        radiation_damping=jnp.where(jnp.isfinite(omega), omega, 0.0)[:, None, None] * impedance.imag,
+        radiation_damping=jnp.where(jnp.isfinite(omega), omega, 0.0)[:, None, None]
+        * impedance.imag,
         excitation_force=solved.excitation[..., index],
         froude_krylov_force=solved.froude_krylov[..., index],
         hydrostatic_stiffness=stiffness(case, hulls, list(modes)),
