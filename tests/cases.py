@@ -5,6 +5,8 @@ import numpy as np
 
 import diffwave as dw
 
+dw.configure()
+
 ARC = {"kind": "arc", "width": 20.0, "height": 10.0, "radius": 20.0}
 BOX = {"kind": "box", "width": 10.0, "height": 6.0}
 CYLINDER = {"kind": "cylinder", "radius": 5.0, "height": 6.0}

@@ -25,3 +25,10 @@ def data():
         return Path(root) / name
 
     return find
+
+
+@pytest.fixture(scope="session", autouse=True)
+def configured():
+    import diffwave
+
+    diffwave.configure()

@@ -84,10 +84,13 @@ def _tail_period(waves: WaveTrain) -> float:
 def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
     domain, waves, g = case.domain, case.waves, float(case.water.gravity)
     shallowest, deepest = float(domain.depths.min()), float(domain.depths.max())
-    extent, per_wave = float(domain.extent), CELLS_PER_WAVE[case.model.kind]
+    extent, per_wave = float(domain.extent), float(CELLS_PER_WAVE[case.model.kind])
     periods = [float(m.typical()[0]) for h in hulls.values() for m in h.body.prescribed.values()]
     if isinstance(waves, WaveTrain):
         periods.append(float(waves.peak_period()))
+        if not domain.REVOLVED:  # A high wave has harmonics, or in shallow water a front.
+            height = float(waves.typical_amplitude()) / shallowest
+            per_wave *= 1 + min(2.0, (12 if case.model.kind == "shallow-water" else 4) * height)
     sizes = [_wavelength(case, period, shallowest) / per_wave for period in periods]
     if isinstance(waves, WaveTrain) and not isinstance(waves, Regular):
         periods.append(1.35 * periods[-1])

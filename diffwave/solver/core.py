@@ -1,5 +1,6 @@
 """The pure core: `discretize`, `initial_state`, `step` and `observe`."""
 
+import functools
 from collections import OrderedDict
 from typing import Any
 
@@ -102,18 +103,18 @@ def build(case: Case, hulls: dict[str, Hull] | None) -> Params:
     (case, hulls), resolution = as_arrays((case, hulls)), case.resolution
     status = jnp.int32(Status.SUCCESS)
     if hulls is None:
-        fixed = jax.tree.map(lambda leaf: _unless(False, leaf), case)
-        hulls = fixed.hulls()
+        hulls = case.hulls()
         valid, stable = (
             jnp.stack([condition.holds for condition in conditions]).all()
             for conditions in (
-                fixed.requirements(hulls),
-                checks.step_conditions(fixed, hulls, resolution),
+                case.requirements(hulls),
+                checks.step_conditions(case, hulls, resolution),
             )
         )
         status = first_of((~valid, Status.INVALID), (~stable, Status.UNSTABLE))
         # An impossible case may be full of NaN. None of it may reach the gradient of a batch.
-        case = jax.tree.map(lambda leaf: _unless(status == Status.SUCCESS, leaf), case)
+        numbers, rest = eqx.partition(case, eqx.is_inexact_array)
+        case = eqx.combine(_differentiable_if(valid & stable, numbers), rest)
         hulls = case.hulls()
     return Params(
         scheme=_SCHEMES[resolution.solver](case, hulls),
@@ -126,10 +127,18 @@ def build(case: Case, hulls: dict[str, Hull] | None) -> Params:
     )
 
 
-def _unless(sound: Array, leaf: Any) -> Any:
-    return (
-        jnp.where(sound, leaf, jax.lax.stop_gradient(leaf)) if eqx.is_inexact_array(leaf) else leaf
-    )
+@jax.custom_jvp
+def _differentiable_if(sound: Array, numbers: Any) -> Any:
+    return numbers
+
+
+@functools.partial(_differentiable_if.defjvp, symbolic_zeros=True)
+def _gated_tangents(primals: tuple, tangents: tuple) -> tuple[Any, Any]:
+    def gate(tangent: Any) -> Any:
+        still = isinstance(tangent, jax.custom_derivatives.SymbolicZero)
+        return tangent if still else jnp.where(primals[0], tangent, 0.0)
+
+    return primals[1], jax.tree.map(gate, tangents[1])
 
 
 def initial_state(params: Params) -> State:
