@@ -1,7 +1,8 @@
 """The pure core: `discretize`, `initial_state`, `step` and `observe`."""
 
-import functools
+import re
 from collections import OrderedDict
+from collections.abc import Iterable
 from typing import Any
 
 import equinox as eqx
@@ -15,6 +16,7 @@ from diffwave.case.case import Case
 from diffwave.case.domain import DOFS
 from diffwave.case.resolution import CLOSED_FORM, LAX_FRIEDRICHS
 from diffwave.case.scales import Hull
+from diffwave.case.schema import Condition
 from diffwave.solver.closed_form import make_closed_form
 from diffwave.solver.lax_friedrichs import make_lax_friedrichs
 from diffwave.solver.scheme import Fields, Powers, Scheme
@@ -22,6 +24,9 @@ from diffwave.solver.status import Status, first_of
 
 _SCHEMES = {CLOSED_FORM: make_closed_form, LAX_FRIEDRICHS: make_lax_friedrichs}
 _TAPER_PERIODS = 4
+_NOT_GEOMETRY = re.compile(
+    r"waves|run|initial|bodies\.[^.]+\.(initial|prescribed|pto|damping|end_stop|mooring|extra)"
+)
 
 
 class Params(eqx.Module):
@@ -104,17 +109,13 @@ def build(case: Case, hulls: dict[str, Hull] | None) -> Params:
     status = jnp.int32(Status.SUCCESS)
     if hulls is None:
         hulls = case.hulls()
-        valid, stable = (
-            jnp.stack([condition.holds for condition in conditions]).all()
-            for conditions in (
-                case.requirements(hulls),
-                checks.step_conditions(case, hulls, resolution),
-            )
-        )
+        required = list(case.requirements(hulls))
+        valid, stable = _hold(required), _hold(checks.step_conditions(case, hulls, resolution))
         status = first_of((~valid, Status.INVALID), (~stable, Status.UNSTABLE))
-        # An impossible case may be full of NaN. None of it may reach the gradient of a batch.
-        numbers, rest = eqx.partition(case, eqx.is_inexact_array)
-        case = eqx.combine(_differentiable_if(valid & stable, numbers), rest)
+        # An impossible geometry may be full of NaN, and none of it may reach a batch's gradient.
+        # Waves and loads are left out of this, so that a batch of them still shares one geometry.
+        sound = _hold(c for c in required if not _NOT_GEOMETRY.match(c.path))
+        case = jax.tree.map(lambda leaf: _differentiable_if(sound, leaf), case)
         hulls = case.hulls()
     return Params(
         scheme=_SCHEMES[resolution.solver](case, hulls),
@@ -127,18 +128,14 @@ def build(case: Case, hulls: dict[str, Hull] | None) -> Params:
     )
 
 
-@jax.custom_jvp
-def _differentiable_if(sound: Array, numbers: Any) -> Any:
-    return numbers
+def _hold(conditions: Iterable[Condition]) -> Array:
+    return jnp.stack([condition.holds for condition in conditions]).all()
 
 
-@functools.partial(_differentiable_if.defjvp, symbolic_zeros=True)
-def _gated_tangents(primals: tuple, tangents: tuple) -> tuple[Any, Any]:
-    def gate(tangent: Any) -> Any:
-        still = isinstance(tangent, jax.custom_derivatives.SymbolicZero)
-        return tangent if still else jnp.where(primals[0], tangent, 0.0)
-
-    return primals[1], jax.tree.map(gate, tangents[1])
+def _differentiable_if(sound: Array, leaf: Any) -> Any:
+    if not eqx.is_inexact_array(leaf):
+        return leaf
+    return jnp.where(sound, leaf, jax.lax.stop_gradient(leaf))
 
 
 def initial_state(params: Params) -> State:
