@@ -15,6 +15,9 @@ from diffwave.errors import InputError, ValidityWarning
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _FUSED_LOOPS = "xla_cpu_small_while_loop_byte_threshold"
 _CPU_OPTIONS = f"{_FUSED_LOOPS}=100000000000,xla_cpu_disable_new_fusion_emitters=1"
+# This library's kernels are for large arrays, and cost several times more on our small ones.
+# XLA aborts on a flag that it does not know, so it is passed only to the versions that have it.
+_NO_YNNPACK = "--xla_cpu_experimental_ynn_fusion_type="
 
 _float32_chosen = False
 
@@ -42,6 +45,9 @@ def configure(
         option = _EXTRA_OPTIONS + _CPU_OPTIONS
         shared = flags.replace(_EXTRA_OPTIONS, f"{option},")
         os.environ["XLA_FLAGS"] = shared if _EXTRA_OPTIONS in flags else f"{flags} {option}".strip()
+
+    if jax.__version_info__[:2] == (0, 10) and _NO_YNNPACK not in flags:
+        os.environ["XLA_FLAGS"] += f" {_NO_YNNPACK}"
 
     if cache is True:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")

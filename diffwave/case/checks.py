@@ -233,6 +233,12 @@ def step_conditions(
     for name in hulls:
         rate = scales.explicit_loads(resolution) * scales.load_rate(case, hulls, name)
         rates[f"the springs and dampers on body '{name}'"] = rate
+    for name, corners in zip(hulls, resolution.outline_corners, strict=False):
+        yield Condition(
+            scales.cells_round(case, hulls, name, resolution) <= corners,
+            f"bodies.{name}.shape",
+            lambda: "has outgrown the grid that was settled for it; call resolve.",
+        )
     for what, rate in rates.items():
         yield Condition(
             dt * rate <= 1,

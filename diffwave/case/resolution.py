@@ -71,6 +71,7 @@ class Resolution:
     order: tuple[str, ...]  # the bodies from left to right
     stretches: tuple[Stretch, ...]  # before each body, and after the last
     hull_cells: tuple[int, ...]
+    outline_corners: tuple[int, ...]  # added to each hull, so that no side is longer than a cell
     margin_cells: tuple[int, int]  # of size dx, beyond each end: room for a source or a crest
     layer_cells: int  # absorbing, beyond each margin of an open end
     layer_growth: float

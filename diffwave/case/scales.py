@@ -80,6 +80,22 @@ def wanders(case: "Case") -> bool:
     return any({*body.moving, *body.initial} - {"heave"} for body in case.bodies.values())
 
 
+def side_reach(outline: Array, turns: bool) -> Array:
+    """How far along x each side of an outline can reach."""
+    start, end = polygons.sides(outline)
+    return abs(end - start).sum(axis=1) if turns else abs(end - start)[:, 0]
+
+
+def cells_round(case: "Case", hulls: dict[str, Hull], name: str, resolution: Resolution) -> Array:
+    """How many of the moving-contact solver's cells the sides of a hull can reach over, in all."""
+    h, turns = hulls[name], wanders(case)
+    if turns:
+        size = case.domain.extent / resolution.stretches[0].cells
+    else:
+        size = (h.right - h.left) / resolution.hull_cells[resolution.order.index(name)]
+    return side_reach(h.rest.outline, turns).sum() / size
+
+
 def fitted_spans(
     case: "Case", hulls: dict[str, Hull], solver: str = CLOSED_FORM
 ) -> list[tuple[Array, Array]]:
@@ -164,6 +180,23 @@ def excursion(case: "Case", hulls: dict[str, Hull]) -> Array:
     return xp.stack(rises).max()
 
 
+def hull_speed(case: "Case", hulls: dict[str, Hull]) -> Array:
+    """An estimate of the greatest speed of any hull through the water."""
+    xp, g = namespace(case, hulls), case.water.gravity
+    speeds = [xp.zeros(())]
+    for h in hulls.values():
+        arms = {dof: h.half_width if dof in ROTATIONS else 1.0 for dof in h.body.moving}
+        speeds += [arms[dof] * motion.typical()[1] for dof, motion in h.body.prescribed.items()]
+        for dof in set(h.body.initial) & set(h.body.free):
+            # Not too small, so that `replace` can raise a drop without a new time step.
+            travel = xp.maximum(arms[dof] * abs(h.body.initial[dof]), h.size / 2)
+            swing = travel * 2 * np.pi / natural_period(case, h)
+            speeds.append(xp.minimum(0.85 * swing, xp.sqrt(2 * g * travel)))
+        if isinstance(case.waves, WaveTrain):
+            speeds.append(2 * np.pi * case.waves.typical_amplitude() / case.waves.peak_period())
+    return xp.stack(speeds).max()
+
+
 def smallest_cell(case: "Case", hulls: dict[str, Hull], resolution: Resolution) -> Array:
     """The smallest cell that limits the time step."""
     xp = namespace(case, hulls)
@@ -191,7 +224,8 @@ def wave_rate(
     if resolution.solver == MOVING_CONTACT:
         # Gravity is implicit. What remains is advection, and the open ends of shallow water.
         edge = 1.7 * speed / resolution.dx if model == "shallow-water" else 0.0
-        return xp.maximum(edge, 2 * (speed - still) / dx)
+        stirring = (rise > 0) * hull_speed(case, hulls) + (speed - still) / 2
+        return xp.maximum(edge, 2.8 * stirring / dx)
     if model == "shallow-water":
         return speed / (1.35 * dx)
     if model == "boussinesq":

@@ -131,6 +131,8 @@ def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
 
     # Vertical modes crowd towards the top, down to the scale of the shortest wave or the hull.
     fine = min([5 * dx, *(float(h.size) * 1.5 for h in hulls.values())])
+    if solver == MOVING_CONTACT:  # The contact line stirs the water on the scale of its cells.
+        fine = min(fine, 13 * near)
     below = max([deepest - float(h.rest.draft) for h in hulls.values()] or [deepest / 2])
     return _Needs(
         dx,
@@ -158,6 +160,11 @@ def settle(case: "Case", variants: Sequence["Case"] = ()) -> Resolution:
     needs = [_needs(each, h, solver) for each, h in zip(cases, hulls, strict=True)]
     grid = _settle_grid(cases, hulls, needs, solver)
     limits.require("numerics.dx", grid.cells, limits.CELLS, "cells", "raise dx or lower refine")
+    if solver == MOVING_CONTACT:
+        # A hull that moves along x may grow without its cells growing too, so it gets more room.
+        room, pairs = 1.6 if scales.wanders(case) else 1.1, list(zip(cases, hulls, strict=True))
+        corners = (max(scales.cells_round(c, h, name, grid) for c, h in pairs) for name in order)
+        grid = dataclasses.replace(grid, outline_corners=tuple(ceil(room * n) for n in corners))
     resolution = _settle_time(cases, hulls, needs, grid)
     limits.require(
         "run.duration", resolution.steps, limits.STEPS, "steps", "shorten the run or raise dx"
@@ -205,6 +212,7 @@ def _settle_grid(
         order=tuple(hulls[0]),
         stretches=tuple(stretches),
         hull_cells=tuple(hull_cells),
+        outline_corners=(),
         margin_cells=margins,
         layer_cells=layer_cells,
         layer_growth=layer_growth,

@@ -8,10 +8,9 @@ from diffwave import dispersion
 from diffwave.case import scales
 from diffwave.case.case import Case
 from diffwave.case.equilibrium import righting
-from diffwave.case.resolution import LAX_FRIEDRICHS, MOVING_CONTACT
+from diffwave.case.resolution import LAX_FRIEDRICHS
 from diffwave.case.scales import Hull
 from diffwave.case.settle import solitary_start
-from diffwave.case.shapes import WallSided
 from diffwave.case.waves import Solitary, WaveTrain
 
 # Where the error in phase speed reaches about 5% (shallow water) and 3% (Boussinesq).
@@ -102,11 +101,9 @@ def _bodies(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
                     f"Body '{name}' is unstable at rest (metacentric height {height:.3g} m) and "
                     "will capsize. Lower its gravity_height, or widen it."
                 )
-        if case.resolution.solver == MOVING_CONTACT and case.model.layered:
-            travel = abs(h.body.initial.get("heave", 0.0))
-            sloping = not isinstance(h.body.shape, WallSided) or h.corner_depth() < travel
-            if case.model.kind == "finite-depth" and sloping and travel > 0.5 * h.rest.draft:
-                yield (
-                    f"Body '{name}' starts far from rest, where finite-depth keeps the added mass "
-                    "of the rest position. Use model.kind = 'euler'."
-                )
+        travel = abs(h.body.initial.get("heave", 0.0))
+        if case.model.kind == "finite-depth" and not h.walled and travel > 0.5 * h.rest.draft:
+            yield (
+                f"Body '{name}' starts far from rest and will make steep waves, which the weakly "
+                "nonlinear finite-depth model does not follow. Use model.kind = 'euler'."
+            )

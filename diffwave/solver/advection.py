@@ -64,9 +64,10 @@ class Advection(eqx.Module):
         level = cells.shares[0] * before + cells.shares[1] * after
         return at_least(cells.face_depth + level, self.floor)
 
-    def velocity(self, depth: Array, discharge: Array) -> Array:
-        """The velocity that carries momentum."""
-        return discharge / self._across(self.cells.face_depth if self.weak else depth)
+    def velocity(self, depth: Array, discharge: Array, still: Array = None) -> Array:
+        """The velocity that carries momentum. `still` is the depth at rest, if not the bed's."""
+        still = self.cells.face_depth if still is None else still
+        return discharge / self._across(still if self.weak else depth)
 
     def _across(self, values: Array) -> Array:
         return values * self.cells.width if self.revolved else values
@@ -87,12 +88,18 @@ class Advection(eqx.Module):
         return stored(switch * jnp.sqrt(self.gravity * depth) * depth * self.viscous_width)
 
     def __call__(
-        self, tick: Array, elevation: Array, discharge: Array, viscosity: Array, head: Array = None
+        self,
+        tick: Array,
+        elevation: Array,
+        discharge: Array,
+        viscosity: Array,
+        head: Array = None,
+        still: Array = None,
     ) -> Fluxes:
         """The terms for a `head` that is the elevation unless given."""
         levels = neighbours(extend(elevation))
         depth = self._depth(*levels)
-        velocity = self.velocity(depth, discharge)
+        velocity = self.velocity(depth, discharge, still)
         (q0, q1), (u0, u1) = neighbours(discharge), neighbours(velocity)
         fluxes = extend(self.cells.wet * (q0 + q1) * (u0 + u1) / 4 - viscosity * (u1 - u0))
         before, after = levels if head is None else neighbours(extend(head))

@@ -61,14 +61,12 @@ def invert(block: Array) -> Array:
     n = len(block)
     if n == 0:
         return block
-    index = jnp.arange(n)
+    units = jnp.eye(n, dtype=block.dtype)
 
     def sweep(k: Array, a: Array) -> Array:
-        here = index == k
-        row, column = a[k], a[:, k]
-        row = jnp.where(here, 1.0, row) / row[k]
-        rest = jnp.where(here[None], 0.0, a) - column[:, None] * row[None]
-        return jnp.where(here[:, None], row[None], rest)
+        row, other = a[k], 1 - units[k]
+        row = (row * other + units[k]) / row[k]
+        return a * other[:, None] * other[None] - (a[:, k] * other - units[k])[:, None] * row[None]
 
     return jax.lax.fori_loop(0, n, sweep, block)
 

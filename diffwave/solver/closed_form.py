@@ -17,7 +17,8 @@ from diffwave.case.scales import Hull
 from diffwave.solver import chain, mesh
 from diffwave.solver.advection import make_advection
 from diffwave.solver.ends import make_layers
-from diffwave.solver.flux_form import Balance, FluxForm, Instant, make_dispersion
+from diffwave.solver.euler import Euler, cut_motion
+from diffwave.solver.flux_form import FluxForm, make_dispersion
 from diffwave.solver.gap import Gap, combine, make_gap
 from diffwave.solver.grid import Cells, gauge_weights, lay_line, make_cells, probes
 from diffwave.solver.initial import initial_water
@@ -26,6 +27,7 @@ from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Sc
 from diffwave.solver.status import THINNEST, Status, first_of
 from diffwave.solver.stencils import pick
 from diffwave.solver.walls import Walls, make_walls
+from diffwave.solver.water import Balance, Instant, Water
 
 # For each stage: its time in half steps, how far it carries the next one, and its weight.
 _RUNGE_KUTTA = (
@@ -74,7 +76,7 @@ def solve_small(matrix: Array, load: Array) -> Array:
 class ClosedForm(Scheme):
     """Open water on a grid, coupled to the modes of wall-sided hulls."""
 
-    water: Any  # FluxForm or Euler
+    water: Water
     cells: Cells
     walls: Walls
     gap: Gap
@@ -345,17 +347,17 @@ def make_closed_form(case: Case, hulls: dict[str, Hull]) -> ClosedForm:
     advection = make_advection(case, cells)
     impulse = (advection.mobility > 0) * cells.spacing / (cells.width * cells.face_depth)
     shallow = model.kind == "shallow-water"
-    dispersion = None if shallow else make_dispersion(case, layered, gap)
-    water = FluxForm(
-        advection=advection,
-        layers=make_layers(case, cells),
-        walls=walls,
-        gap=gap,
-        dispersion=dispersion,
-        impulse=impulse,
-        mesh=layered,
-        bernoulli=model.contact == "bernoulli",
-    )
+    shared = advection, make_layers(case, cells), walls, gap, layered, impulse
+    bernoulli = model.contact == "bernoulli"
+    water: Water
+    if model.kind == "euler":
+        water = Euler(
+            *shared, bernoulli, *cut_motion(line, layered, domain.REVOLVED), resolution.dt
+        )
+    else:
+        water = FluxForm(
+            *shared, bernoulli, None if shallow else make_dispersion(case, layered, gap)
+        )
 
     modes, moving = mesh.modes_of(case)
     names, placed = list(case.bodies), [hulls[name] for name in case.bodies]

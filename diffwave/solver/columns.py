@@ -131,3 +131,12 @@ def elements(
 
 def _times(weight: Array, left: np.ndarray, right: np.ndarray) -> Array:
     return weight[:, None, None] * np.outer(left, right)[None]
+
+
+def gentle(slope: Array) -> Array:
+    """The share of its vertical velocity that the Boussinesq model keeps under a sloping hull.
+
+    The model takes that velocity from the rate at which the top of the column rises. Under a side
+    that is nearly vertical and moves along x, that rate has no bound, and means nothing.
+    """
+    return 1 / (1 + (slope / 2) ** 4)

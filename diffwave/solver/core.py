@@ -14,15 +14,20 @@ from diffwave.arrays import Array, is_traced, safe_divide, smoothstep
 from diffwave.case import checks
 from diffwave.case.case import Case
 from diffwave.case.domain import DOFS
-from diffwave.case.resolution import CLOSED_FORM, LAX_FRIEDRICHS
+from diffwave.case.resolution import CLOSED_FORM, LAX_FRIEDRICHS, MOVING_CONTACT
 from diffwave.case.scales import Hull
 from diffwave.case.schema import Condition
 from diffwave.solver.closed_form import make_closed_form
 from diffwave.solver.lax_friedrichs import make_lax_friedrichs
+from diffwave.solver.moving_contact import make_moving_contact
 from diffwave.solver.scheme import Fields, Powers, Scheme
 from diffwave.solver.status import Status, first_of
 
-_SCHEMES = {CLOSED_FORM: make_closed_form, LAX_FRIEDRICHS: make_lax_friedrichs}
+_SCHEMES = {
+    CLOSED_FORM: make_closed_form,
+    LAX_FRIEDRICHS: make_lax_friedrichs,
+    MOVING_CONTACT: make_moving_contact,
+}
 _TAPER_PERIODS = 4
 _NOT_GEOMETRY = re.compile(
     r"waves|run|initial|bodies\.[^.]+\.(initial|prescribed|pto|damping|end_stop|mooring|extra)"

@@ -9,43 +9,16 @@ where y holds the speeds of the hulls' modes, and the rows of W are the flows th
 up at infinite frequency. The energy of those flows is the added mass that the bodies feel at once.
 """
 
-from typing import NamedTuple
-
 import equinox as eqx
 import jax.numpy as jnp
 
 from diffwave.arrays import Array, midpoints
 from diffwave.case.case import Case
 from diffwave.solver import chain
-from diffwave.solver.advection import Advection
-from diffwave.solver.ends import Layers
 from diffwave.solver.gap import Gap, combine
 from diffwave.solver.mesh import Mesh, dispersive_flux, modes_of
 from diffwave.solver.stencils import spread, stored
-from diffwave.solver.walls import Walls
-
-
-class Instant(NamedTuple):
-    """The water, and the modes that move, at one instant."""
-
-    tick: Array
-    elevation: Array
-    momentum: Array
-    displacement: Array
-    speeds: Array
-
-
-class Balance(NamedTuple):
-    """The water's rates, and its force on the first modes: ρ (force − inertia @ accelerations)."""
-
-    elevation_rate: Array
-    momentum_rate: Array
-    discharge: Array
-    inertia: Array
-    force: Array
-    inflow: Array  # energy through the ends and into bores, and the kinetic energy: per density
-    loss: Array
-    kinetic: Array
+from diffwave.solver.water import Balance, Instant, Water
 
 
 class Dispersion(eqx.Module):
@@ -85,17 +58,10 @@ def make_dispersion(case: Case, mesh: Mesh, gap: Gap) -> Dispersion:
     return Dispersion(inverse, response, reaction, inertia[:, :moving] - at_rest)
 
 
-class FluxForm(eqx.Module):
+class FluxForm(Water):
     """The three models whose nonlinear terms are those of shallow water."""
 
-    advection: Advection
-    layers: Layers | None
-    walls: Walls
-    gap: Gap
     dispersion: Dispersion | None
-    impulse: Array  # the generalised momentum per unit p
-    mesh: Mesh
-    bernoulli: bool = eqx.field(static=True)
 
     def discharge(self, now: Instant) -> Array:
         """The discharge on every face."""
@@ -106,27 +72,21 @@ class FluxForm(eqx.Module):
         return stored(free + combine(self.dispersion.response, now.speeds))
 
     def prepare(self, now: Instant) -> Array:
-        """What is held through the stages of a step: the viscosity, where bores can form."""
-        if self.dispersion is not None:
+        if self.dispersion is not None:  # No bore forms.
             return 0.0
         return self.advection.viscosity(now.elevation, self.discharge(now))
 
-    def balance(self, now: Instant, viscosity: Array, rows: int) -> Balance:
-        """The equations of the water and of the first `rows` modes."""
+    def balance(self, now: Instant, held: Array, rows: int) -> Balance:
         cells, walls, g = self.advection.cells, self.walls, self.advection.gravity
         discharge, moving = self.discharge(now), len(now.speeds)
-        fluxes = self.advection(now.tick, now.elevation, discharge, viscosity)
+        fluxes = self.advection(now.tick, now.elevation, discharge, held)
         rise, rate, inflow = -cells.divergence(discharge), fluxes.rate, fluxes.inflow
         squeeze = self.gap(now.displacement, now.speeds, rows)
         inertia, force = squeeze.inertia, squeeze.force
         shallow = self.dispersion is None
         weight = cells.spacing / (cells.width * fluxes.depth) if shallow else self.impulse
-        if self.layers is not None:
-            lift, brake = self.layers.rates(now.tick, now.elevation, now.momentum)
-            rise, rate = rise + lift, rate + brake
-            inflow += g * (cells.area * now.elevation * lift).sum()
-            inflow += (weight * brake * discharge).sum()
-
+        rise, rate, layered = self.with_layers(now, rise, rate, weight * discharge)
+        inflow += layered
         rate = stored(rate)
 
         # The Bernoulli head at each wall, but for the inertia of the half cell that leads to it.
@@ -153,17 +113,7 @@ class FluxForm(eqx.Module):
         kinetic += (now.speeds[:, None] * inertia[:moving] * now.speeds[None]).sum()
         return Balance(rise, rate, discharge, inertia, force, inflow, fluxes.loss, kinetic / 2)
 
-    def wall_speeds(self, now: Instant) -> tuple[Array, Array]:
-        """The depth-mean velocity just outside each wall, and just under it."""
-        cells, walls = self.advection.cells, self.walls
-        depth, width = walls.on_face(cells.face_depth), walls.on_face(cells.width)
-        outside = depth + (0.0 if self.advection.weak else walls.elevation(now.elevation))
-        inside = depth + walls.foot + combine(walls.heaving, now.displacement)
-        q = combine(walls.discharge, now.speeds) / width
-        return q / jnp.maximum(outside, 1e-4 * depth), q / jnp.maximum(inside, 1e-4 * depth)
-
     def head_steps(self, now: Instant, change: Instant) -> Array:
-        """The rise of g × head across each face of the mesh; it has meaning under hulls."""
         mesh, moving = self.mesh, len(now.speeds)
         rest = mesh.cut - mesh.bed
         raised = combine(mesh.heaving, now.displacement)

@@ -98,6 +98,15 @@ class Mechanics(eqx.Module):
         tables = (self._table({place: part[i] for place, part in parts.items()}) for i in range(3))
         return Pose(*tables, jacobian)
 
+    def inertial_force(self, pose: Pose, accelerations: Array) -> Array:
+        """The force that gives the bodies these accelerations of their free coordinates."""
+        return self.inertia * (pose.bias + (pose.jacobian * accelerations[None, None]).sum(axis=-1))
+
+    def weight(self, gravity: Array) -> Array:
+        """The force of gravity."""
+        heave = self.dofs.index("heave")
+        return self._table({(b, heave): -gravity * rest.mass for b, rest in enumerate(self.rests)})
+
     def _take_offs(self) -> Iterator[tuple[PowerTakeOff, tuple[int, int], tuple[int, int] | None]]:
         for b, body in enumerate(self.bodies):
             for dof, pto in body.pto.items():

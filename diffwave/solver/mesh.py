@@ -65,6 +65,7 @@ class Plan(NamedTuple):
     hulls: tuple[tuple[int, int], ...]  # first and last face of each, from left to right
     faces: int
     stretched: tuple[int, int] = (0, 0)  # elements at each end that lie along complex x
+    sloping: bool = False  # Whether the hulls' sides are part of their bottoms.
 
     def under(self) -> np.ndarray:
         """A mask of the elements under a hull."""
@@ -107,6 +108,8 @@ class Mesh(eqx.Module):
         rule = np.where(under, columns.GAUSS, columns.BLENDED if layered else columns.LUMPED)
         rule[: plan.stretched[0]] = rule[len(rule) - plan.stretched[1] :] = columns.MIDPOINT
         vertical = (plan.model != "shallow-water") * np.where(under, not plan.hydrostatic, 1.0)
+        if plan.model == "boussinesq" and plan.sloping:
+            vertical *= columns.gentle(under * jnp.diff(self.cut) / jnp.diff(self.x))
         surface, cut = surface + jnp.zeros_like(self.bed), self.cut if cut is None else cut
 
         def layer(name: str, bottom: Array, top: Array) -> Array:
@@ -178,7 +181,10 @@ def build_mesh(
             lift = lift.at[first : last + 1, basis.lower + 1, j].set(curve)
 
     hydrostatic = model.contact == "hydrostatic" and not model.layered
-    plan = Plan(model.kind, hydrostatic, basis, tuple(line.hulls.values()), len(x), stretched)
+    sloping = not all(hull.walled for hull in hulls.values())
+    plan = Plan(
+        model.kind, hydrostatic, basis, tuple(line.hulls.values()), len(x), stretched, sloping
+    )
     area, width = domain.area_to(line.x), domain.width_at(line.x)
     return Mesh(line.x, area, width, -depth, cut, lift, jnp.asarray(heaving), plan)
 

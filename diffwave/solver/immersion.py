@@ -1,0 +1,181 @@
+"""How much of each cell a hull fills, and the pressure that it feels, below the scale of the grid.
+
+A cell with head φ holds the water below φ that is not inside a hull. The hull's part is an integral
+along its sides, each clipped to the cell and to the level φ, and the force is the integral of the
+pressure ρg(φ − z) along the same pieces. Both are exact for a polygon, and both derive from one
+potential, so the contact line needs no tracking and the coupling conserves energy.
+
+A hull that moves along x is shared between cells by hat functions rather than cut at their faces,
+so that a vertical side passes from one cell to the next gradually.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from diffwave.arrays import Array, gauss, midpoints, safe_sqrt
+from diffwave.case import polygons, scales
+from diffwave.case.case import Case
+from diffwave.case.scales import Hull
+from diffwave.solver.grid import Cells
+
+
+class Pieces(NamedTuple):
+    """The wet part of each side in each cell that it touches, as (copies, sides, ...)."""
+
+    cell: Array
+    start: Array
+    end: Array
+    points: Array  # of quadrature, as (copies, sides, point, x and z)
+    weight: Array  # the cell's share of each point, times the width and the rule's weight
+    level: Array  # the cell's head
+
+
+class Immersion(eqx.Module):
+    """The outlines of all hulls, in sides so short that none reaches over more than two cells."""
+
+    sides: tuple[Array, Array]  # start and end, about their body's centre of gravity
+    centres: Array  # (body, x and z), at rest
+    edges: Array  # of the strips that sides are clipped to
+    owner: tuple[int, ...] = eqx.field(static=True)
+    blended: bool = eqx.field(static=True)
+    revolved: bool = eqx.field(static=True)
+
+    def place(self, motion: Array) -> tuple[Array, Array, Array]:
+        """Each side's start, end and centre of gravity, for the bodies' motion."""
+        owner = np.array(self.owner, dtype=int)
+        heave = motion[:, 0 if self.revolved else 1]
+        surge = motion[:, 0] if self.blended else jnp.zeros_like(heave)
+        centre = (self.centres + jnp.stack([surge, heave], axis=1))[owner]
+        start, end = self.sides
+        if self.blended:
+            start, end = (polygons.rotate(points, motion[owner, 2]) for points in self.sides)
+        return start + centre, end + centre, centre
+
+    def pieces(self, head: Array, motion: Array) -> Pieces:
+        """Clip the sides."""
+        a, b, _ = self.place(motion)
+        run, edges = (b - a)[:, 0], self.edges
+        tiny = 1e3 * jnp.finfo(run.dtype).eps * (edges[-1] - edges[0])
+        # A vertical side on a face belongs to the water that it faces.
+        leftmost = jnp.minimum(a, b)[:, 0] + tiny * jnp.where((b - a)[:, 1] < 0, -2.0, 2.0)
+        leftmost = jnp.where(abs(run) > tiny, jnp.minimum(a, b)[:, 0], leftmost)
+        first = jnp.clip(jnp.searchsorted(edges, leftmost, side="right") - 1, 0, len(edges) - 3)
+        sloping = abs(run) > tiny
+        crossing = (edges[first + 1] - a[:, 0]) / jnp.where(sloping, run, 1.0)
+        crossing = jnp.where(sloping, jnp.clip(crossing, 0.0, 1.0), 1.0)
+        if self.blended:  # The integrand is continuous there, so the cut's motion is no part of it.
+            crossing = jax.lax.stop_gradient(crossing)
+        cut, leftwards = a + crossing[:, None] * (b - a), sloping & (run < 0)
+        start, end = jnp.stack([a, cut]), jnp.stack([cut, b])
+        strip = cell = jnp.stack([first + leftwards, first + ~leftwards])
+        if self.blended:
+            start, end, strip = (jnp.concatenate([x, x]) for x in (start, end, strip))
+            cell = strip + np.array([[0], [0], [1], [1]], dtype=np.int32)
+
+        level = head[cell]
+        start, end = polygons.below(start, end, level)
+        share, weight = gauss(2)
+        points = start[:, :, None] + share[None, None, :, None] * (end - start)[:, :, None]
+        x = points[..., 0]
+        weight = weight[None, None] * (2 * np.pi * x if self.revolved else jnp.ones_like(x))
+        if self.blended:
+            along = (x - edges[strip][..., None]) / (edges[strip + 1] - edges[strip])[..., None]
+            weight *= jnp.where((cell == strip)[..., None], 1 - along, along)
+        return Pieces(cell, start, end, points, weight, level)
+
+    def by_body(self, values: Array) -> Array:
+        """Sums over each body's sides."""
+        return np.equal.outer(np.arange(len(self.centres)), self.owner).astype(float) @ values
+
+    def __call__(self, head: Array, motion: Array) -> tuple[Array, Array]:
+        """The volume of hull in each cell, and the force on each body over ρg."""
+        pieces = self.pieces(head, motion)
+        pressure = pieces.weight * (pieces.level[..., None] - pieces.points[..., 1])
+        run, climb = jnp.moveaxis(pieces.end - pieces.start, -1, 0)[..., None]
+        up, along = pressure * run, -pressure * climb
+        volume = jnp.zeros_like(head).at[pieces.cell].add(up.sum(axis=-1))
+        arm = pieces.points - self.place(motion)[2][None, :, None]
+        parts = [up] if self.revolved else [along, up, arm[..., 1] * along - arm[..., 0] * up]
+        return volume, self.by_body(jnp.stack(parts, axis=-1).sum(axis=(0, 2)))
+
+    def moment(self, head: Array, motion: Array) -> Array:
+        """∫ z dV over the immersed parts of all hulls."""
+        pieces = self.pieces(head, motion)
+        column = (pieces.level[..., None] ** 2 - pieces.points[..., 1] ** 2) / 2
+        return (pieces.weight * column * (pieces.end - pieces.start)[..., :1]).sum()
+
+    def cover(self, head: Array, motion: Array) -> tuple[Array, Array]:
+        """In each cell, the plan area of wet underside, and the integral of φ − z over it."""
+        pieces = self.pieces(head, motion)
+        plan = pieces.weight * jnp.maximum((pieces.end - pieces.start)[..., :1], 0.0)
+        depth = pieces.level[..., None] - pieces.points[..., 1]
+        area, load = (
+            jnp.zeros_like(head).at[pieces.cell].add(x.sum(-1)) for x in (plan, plan * depth)
+        )
+        return area, load
+
+    def contact(self, head: Array, motion: Array) -> tuple[Array, Array]:
+        """Each body's left and right contact points, and its wetted area.
+
+        A contact point is the highest wet point on its side; out of the water it is the keel.
+        """
+        pieces = self.pieces(head, motion)
+        a, b, _ = self.place(motion)
+        length = safe_sqrt(((pieces.end - pieces.start) ** 2).sum(axis=-1))
+        wetted = self.by_body((length * pieces.weight.sum(axis=-1)).sum(axis=0))
+        wet = (length > 0) & (pieces.weight.sum(axis=-1) > 0.45 * self.blended)
+        points = []
+        for body in range(len(self.centres)):
+            own = np.array(self.owner) == body
+            keel = a[jnp.where(own, a[:, 1], np.inf).argmin()]
+            for sign, tops in ((-1, pieces.start), (1, pieces.end)):
+                facing = wet & (own & (sign * (b - a)[:, 1] > 0))[None]
+                highest = jnp.where(facing, tops[..., 1], -np.inf).argmax()
+                points.append(jnp.where(facing.any(), tops.reshape(-1, 2)[highest], keel))
+        contact = jnp.array(points).reshape(-1, 2, 2)
+        if self.revolved:
+            contact = contact[:, 1:] * np.array([[[-1.0, 1.0], [1.0, 1.0]]])
+        return contact, wetted
+
+    def bounds(self, motion: Array) -> tuple[Array, Array]:
+        """Each body's least and greatest x and z."""
+        own = np.equal.outer(np.arange(len(self.centres)), self.owner)[..., None]
+        points = self.place(motion)[0][None]
+        return (
+            jnp.where(own, points, np.inf).min(axis=1, initial=np.inf),
+            jnp.where(own, points, -np.inf).max(axis=1, initial=-np.inf),
+        )
+
+
+def _subdivided(outline: Array, extra: int, turns: bool) -> Array:
+    """The outline with more corners, evenly spread over whatever can come to lie along x."""
+    closed = jnp.concatenate([outline, outline[:1]])
+    distance = jnp.pad(jnp.cumsum(scales.side_reach(outline, turns)), (1, 0))
+    even = jax.lax.stop_gradient(distance / distance[-1])
+    index = jnp.interp((np.arange(extra) + 0.5) / extra, even, jnp.arange(len(closed), dtype=float))
+    index = jnp.sort(jnp.concatenate([index, np.arange(len(outline))]))
+    side = jnp.minimum(index.astype(int), len(outline) - 1)
+    return closed[side] + (index - side)[:, None] * (closed[side + 1] - closed[side])
+
+
+def make_immersion(case: Case, hulls: dict[str, Hull], cells: Cells) -> Immersion:
+    """The outlines of a case's hulls on a line of cells."""
+    blended, resolution = scales.wanders(case), case.resolution
+    extra = dict(zip(resolution.order, resolution.outline_corners, strict=True))
+    outlines = [_subdivided(hulls[name].rest.outline, extra[name], blended) for name in case.bodies]
+    start, end = (
+        jnp.concatenate([jnp.zeros((0, 2)), *(polygons.sides(points)[i] for points in outlines)])
+        for i in (0, 1)
+    )
+    return Immersion(
+        sides=(start, end),
+        centres=jnp.array([hulls[name].rest.centre for name in case.bodies]).reshape(-1, 2),
+        edges=midpoints(cells.faces) if blended else cells.faces,
+        owner=tuple(b for b, points in enumerate(outlines) for _ in range(len(points))),
+        blended=blended,
+        revolved=case.domain.REVOLVED,
+    )

@@ -1,0 +1,363 @@
+"""The staggered scheme with a contact line that moves, on a line of cells.
+
+The grid runs on under the hulls. A cell's state is the mean level η of the water that it holds,
+and its head φ = ζ + P/ρg is the Lagrange multiplier of the rule that no water is inside a hull:
+
+    A η = A φ − (volume of hull below φ),    A η_t + ∇·Q = 0,    π_t + ∇(g φ) = explicit terms.
+
+Gravity, the pressure and the bodies are implicit, so the added mass is too. The nonlinear terms
+and the kinetic energy are extrapolated to the new time.
+"""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from diffwave.arrays import Array, midpoints
+from diffwave.case.case import Case
+from diffwave.case.scales import Hull
+from diffwave.solver import breaking, chain, columns
+from diffwave.solver.advection import Advection, make_advection
+from diffwave.solver.ends import Layers, make_layers
+from diffwave.solver.grid import gauge_weights, lay_line, make_cells, probes
+from diffwave.solver.immersion import Immersion, make_immersion
+from diffwave.solver.implicit import History, find_root
+from diffwave.solver.initial import initial_surface, initial_water
+from diffwave.solver.mechanics import Pose, make_mechanics
+from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Scheme
+from diffwave.solver.status import THINNEST, Status, first_of
+from diffwave.solver.stencils import difference, extend, mean, pick
+
+
+class Moment(NamedTuple):
+    """The water and the bodies at one time."""
+
+    level: Array
+    momentum: Array
+    head: Array
+    stream: Array  # (faces, modes); the first mode is the discharge
+    coordinates: Array
+    rates: Array
+
+
+class Flow(NamedTuple):
+    """The state: the last two moments, and what the last solve found."""
+
+    now: Moment
+    before: Moment
+    kinetic: Array
+    converged: Array
+
+
+class Explicit(NamedTuple):
+    """What is extrapolated to the new time."""
+
+    elements: Array  # of the kinetic energy
+    impulse: Array  # the generalised momentum per unit p
+    rate: Array  # of p, but for the implicit −g∇φ
+    rise: Array  # from layers and source
+    inflow: Array
+    loss: Array
+
+
+class MovingContact(Scheme):
+    """Every model, with any hull."""
+
+    advection: Advection
+    layers: Layers | None
+    immersion: Immersion
+    weight: Array  # (body, dof): the force of gravity
+    rest_moment: Array
+    gauges: Array
+    fastest: Array
+    initial: tuple[Array, Array, Array]
+    model: str = eqx.field(static=True)
+    basis: columns.Basis = eqx.field(static=True)
+    dt: float = eqx.field(static=True)
+
+    def start(self) -> Flow:
+        head, momentum, discharge = self.initial
+        coordinates = self.mechanics.start()
+        rates = jnp.zeros_like(coordinates)
+        volume, _ = self.immersion(head, self.mechanics.pose(0, coordinates, rates).motion)
+        cells = self.advection.cells
+        stream = jnp.pad(discharge[:, None], ((0, 0), (0, self.basis.lower - 1)))
+        now = Moment(head - volume / cells.area, momentum, head, stream, coordinates, rates)
+        kinetic = (self._impulse(cells.face_depth) * momentum * discharge).sum() / 2
+        return Flow(now, now, kinetic, jnp.bool(True))
+
+    def _impulse(self, depth: Array) -> Array:
+        return self.advection.cells.spacing / (self.advection.cells.width * depth)
+
+    def _elements(self, depth: Array) -> Array:
+        """The kinetic energy of water that is this deep on each face."""
+        cells, layered = self.advection.cells, self.model in ("finite-depth", "euler")
+        vertical = self.model != "shallow-water"
+        if self.model == "boussinesq":
+            vertical = columns.gentle(difference(depth - cells.face_depth) / jnp.diff(cells.faces))
+        modes = np.flatnonzero(~self.basis.upper_unknowns())
+        return columns.elements(
+            columns.moments(self.basis, "whole")[:, modes[:, None], modes],
+            jnp.pad(jnp.cumsum(cells.area), (1, 0)),
+            2 * np.pi * cells.faces if self.advection.revolved else cells.width,
+            -cells.face_depth,
+            depth - cells.face_depth,
+            rule=columns.BLENDED if layered else columns.LUMPED,
+            vertical=vertical,
+            slopes=layered,
+        )
+
+    def _explicit(self, tick: Array, now: Moment, guess: Moment, motion: Array) -> Explicit:
+        advection, cells, g = self.advection, self.advection.cells, self.gravity
+        discharge, depth = guess.stream[:, 0], advection.depth(guess.level)
+        stepped, calm = advection.mobility > 0, jnp.zeros_like(now.head)
+        # The step in the water's depth at a hull is no bore and no breaking wave.
+        filled = mean(mean(mean(mean(extend(now.head - now.level, 2, 2)))))
+        clear = 1 / (
+            1 + (filled / (0.1 * jnp.minimum(jnp.diff(cells.faces), 0.01 * cells.depth))) ** 2
+        )
+        if self.model == "euler":
+            elements, pullback = jax.vjp(lambda x: self._elements(advection.depth(x)), guess.level)
+            ends = jnp.concatenate([guess.stream[:-1], guess.stream[1:]], axis=1)
+            pull = pullback(ends[:, :, None] * ends[:, None] / 2)[0] / cells.area
+            impulse, inflow, loss = self._impulse(cells.face_depth), 0.0, 0.0
+            rate = stepped * difference(extend(pull)) / impulse
+        else:
+            viscosity, still = 0.0, depth
+            if self.model == "shallow-water":
+                viscosity = clear * advection.viscosity(now.level, now.stream[:, 0])
+            else:  # These two follow the hull, but not the free surface.
+                still = advection.depth(-self.immersion(calm, motion)[0] / cells.area)
+            elements, impulse = self._elements(still), self._impulse(still)
+            fluxes = advection(tick, guess.level, discharge, viscosity, calm, still)
+            # Of the pressure term, only the small part g (h − h_still) ∇φ is explicit.
+            excess = advection.mobility * g * cells.width * (depth - still)
+            rate = fluxes.rate - excess * difference(extend(guess.head))
+            inflow, loss = fluxes.inflow, fluxes.loss
+        if self.model != "shallow-water":
+            rising = -cells.divergence(discharge)
+            resistance = breaking.resistance(cells, g, self.dt, now.head, rising, clear)
+            pressure, loss = resistance(cells, rising)
+            rate -= stepped * difference(extend(pressure)) / impulse
+        rise = calm
+        if self.layers is not None:
+            rise, brake = self.layers.rates(tick, guess.level, guess.momentum)
+            rate += brake
+            inflow += (
+                g * (cells.area * guess.head * rise).sum() + (impulse * discharge * brake).sum()
+            )
+        return Explicit(elements, impulse, rate, rise, inflow, loss)
+
+    def advance(self, tick: Array, flow: Flow, running: Array) -> Advance:
+        history, cells, tick = History(tick == 0, self.dt), self.advection.cells, tick + 2
+        base = jax.tree.map(history.base, flow.now, flow.before)
+        guess = jax.tree.map(history.guess, flow.now, flow.before)
+        tau = history.tau
+        motion = self.mechanics.pose(tick, guess.coordinates, guess.rates).motion
+        explicit = self._explicit(tick, flow.now, guess, motion)
+        equations = _equations(self, tick, tau, base, explicit)
+        # An impact leaves a spike of pressure, so the last head is a safer start than a guess.
+        start = jnp.concatenate([guess.stream, extend(flow.now.head, 1, 0)[:, None]], axis=1)
+        x, accelerations, found = find_root(
+            equations, start, (guess.rates - base.rates) / tau, running
+        )
+
+        stream, head = x[:, :-1] * equations.open[:, None], x[1:, -1]
+        lowering = cells.divergence(stream[:, 0])
+        push = difference(extend(self.gravity * head))
+        rate = explicit.rate - push / explicit.impulse * (self.advection.mobility > 0)
+        now = Moment(
+            base.level + tau * (explicit.rise - lowering),
+            base.momentum + tau * rate,
+            head,
+            stream,
+            *equations.bodies(accelerations),
+        )
+        kinetic = (explicit.impulse * now.momentum * stream[:, 0]).sum() / 2
+        new = jax.tree.map(
+            lambda fresh, old: jnp.where(running & found, fresh, old),
+            Flow(now, flow.now, kinetic, found),
+            flow._replace(converged=flow.converged & (found | ~running)),
+        )
+        unbalanced, pose = equations.imbalance(head, accelerations)
+        loads = self.mechanics.loads(tick, pose.motion, pose.velocity)
+        powers = Powers(
+            loads.delivered,
+            self.density * explicit.inflow,
+            (unbalanced * pose.velocity).sum(),
+            loads.absorbed,
+            loads.lost,
+            self.density * explicit.loss,
+        )
+        return Advance(new, powers)
+
+    def _pose(self, tick: Array, flow: Flow) -> Pose:
+        return self.mechanics.pose(tick, flow.now.coordinates, flow.now.rates)
+
+    def health(self, tick: Array, flow: Flow) -> Health:
+        now, cells, motion = flow.now, self.advection.cells, self._pose(tick, flow).motion
+        low, high = self.immersion.bounds(motion)
+        points = self.immersion.place(motion)[0]
+        depth = jnp.interp(points[:, 0], cells.faces, cells.face_depth)
+        adrift = jnp.bool(False)
+        if self.immersion.blended:
+            ends = pick(cells.centres, (cells.domain[0], cells.domain[1] - 1))
+            overlaps = (low[:, None, 0] < high[None, :, 0]) & (high[:, None, 0] > low[None, :, 0])
+            outside = (low[:, 0] < ends[0]) | (high[:, 0] > ends[1])
+            adrift = outside.any() | (overlaps.sum() > len(low))
+        status = first_of(
+            ((points[:, 1] + depth < THINNEST * depth).any(), Status.GROUNDED),
+            (adrift, Status.ADRIFT),
+            (~flow.converged, Status.NOT_CONVERGED),
+        )
+        water = self.advection.failures(now.level, now.stream[:, 0], self.fastest)
+        beside = jnp.interp(jnp.stack([low[:, 0], high[:, 0]]), cells.centres, now.head)
+        overtopped = (beside[int(self.advection.revolved) :] > high[None, :, 1]).any(axis=0)
+        status = jnp.where(status == Status.SUCCESS, water, status)
+        return Health(status, overtopped, jnp.zeros_like(overtopped))
+
+    def measure(self, tick: Array, flow: Flow) -> Measures:
+        now, cells, pose = flow.now, self.advection.cells, self._pose(tick, flow)
+        weight_density = self.density * self.gravity
+        _, force = self.immersion(now.head, pose.motion)
+        contact, wetted = self.immersion.contact(now.head, pose.motion)
+        displaced = self.immersion.moment(now.head, pose.motion) - self.rest_moment
+        potential = weight_density * ((cells.area * now.head**2).sum() / 2 - displaced)
+        gauge = self.gauges @ now.level
+        discharge = pick(now.stream[:, 0] / cells.width, cells.domain)
+        return Measures(
+            pose=pose,
+            loads=self.mechanics.loads(tick, pose.motion, pose.velocity),
+            fluid_force=weight_density * force,
+            force_split={},
+            contact=contact,
+            wetted_area=wetted,
+            gauge=gauge[2:],
+            edges=jnp.stack([gauge[:2], discharge], axis=1),
+            fluid_kinetic=self.density * flow.kinetic,
+            potential=potential - (self.weight * pose.motion).sum(),
+            volume=(cells.area * (cells.depth + now.level)).sum(),
+        )
+
+    def fields(self, tick: Array, flow: Flow) -> Fields:
+        now, cells = flow.now, self.advection.cells
+        _, load = self.immersion.cover(now.head, self._pose(tick, flow).motion)
+        discharge = midpoints(now.stream[:, 0]) / (cells.area / jnp.diff(cells.faces))
+        pressure = self.density * self.gravity * load / cells.area
+        whole = Fields(cells.centres, cells.area, cells.depth, now.level, discharge, pressure)
+        return Fields(*(values[cells.domain[0] : cells.domain[1]] for values in whole))
+
+
+import os
+
+CLEAR = float(os.environ.get("CLEAR", 1.0))
+
+
+class _Equations(eqx.Module):
+    """One step. Each face's unknowns are its stream function and the head of the cell before it."""
+
+    scheme: MovingContact
+    tick: Array
+    tau: Array
+    base: Moment
+    elements: Array  # the symmetric linear part
+    load: Array
+    open: Array  # 0 on the faces that are closed
+
+    def bodies(self, accelerations: Array) -> tuple[Array, Array]:
+        rates = self.base.rates + self.tau * accelerations
+        return self.base.coordinates + self.tau * rates, rates
+
+    def _pose(self, accelerations: Array) -> Pose:
+        return self.scheme.mechanics.pose(self.tick, *self.bodies(accelerations))
+
+    def imbalance(self, head: Array, accelerations: Array) -> tuple[Array, Pose]:
+        """The force that each degree of freedom lacks: 0 where it is free."""
+        scheme, pose = self.scheme, self._pose(accelerations)
+        pressure = scheme.density * scheme.gravity * scheme.immersion(head, pose.motion)[1]
+        loads = scheme.mechanics.loads(self.tick, pose.motion, pose.velocity).force
+        inertial = scheme.mechanics.inertial_force(pose, accelerations)
+        return inertial - pressure - scheme.weight - loads, pose
+
+    def residual(self, x: Array, accelerations: Array) -> tuple[Array, Array]:
+        unbalanced, pose = self.imbalance(x[1:, -1], accelerations)
+        volume, _ = self.scheme.immersion(x[1:, -1], pose.motion)
+        water = chain.apply(self.elements, x[..., None])[..., 0] - self.load
+        water = water.at[1:, -1].add(self.scheme.gravity * volume)
+        return water, (pose.jacobian * unbalanced[..., None]).sum(axis=(0, 1))
+
+    def linearize(self, x: Array, accelerations: Array) -> Any:
+        motion, head = self._pose(accelerations).motion, x[1:, -1]
+        covered = jax.jvp(lambda h: self.scheme.immersion(h, motion)[0], (head,), (head * 0 + 1,))[
+            1
+        ]
+        return chain.factor(self.elements.at[:, -1, -1].add(self.scheme.gravity * covered))
+
+    def solve(self, linear: Any, load: Array) -> Array:
+        return chain.substitute(linear, load)
+
+    def size(self, x: Array, accelerations: Array, change: Array, moved: Array) -> Array:
+        cells = self.scheme.advection.cells
+        lowering = self.tau * cells.divergence(change[:, 0])
+        return (
+            abs(lowering).max()
+            + self.tau**2 * abs(moved).max(initial=0.0)
+            + 1e-3 * abs(change[:, -1]).max()
+        ) / cells.depth.max()
+
+
+def _equations(
+    scheme: MovingContact, tick: Array, tau: Array, base: Moment, explicit: Explicit
+) -> _Equations:
+    cells, g, modes = scheme.advection.cells, scheme.gravity, scheme.basis.lower
+    n, open_faces = modes + 1, scheme.advection.mobility > 0
+    jump, head = np.eye(2 * n)[n] - np.eye(2 * n)[0], np.eye(2 * n)[-1]
+
+    def times(values: Array, left: np.ndarray, right: np.ndarray) -> Array:
+        return values[:, None, None] * np.outer(left, right)[None]
+
+    blocks = explicit.elements.reshape(-1, 2, modes, 2, modes)
+    elements = jnp.pad(blocks, ((0, 0), (0, 0), (0, 1), (0, 0), (0, 1))).reshape(-1, 2 * n, 2 * n)
+    elements -= (
+        times(g * cells.area, head, head)
+        + tau * g * (np.outer(jump, head) + np.outer(head, jump))[None]
+    )
+    pinned = jnp.zeros((len(open_faces), n), dtype=bool).at[:, :modes].set(~open_faces[:, None])
+    pinned = pinned.at[0, -1].set(True)
+    load = (
+        jnp.zeros(pinned.shape)
+        .at[:, 0]
+        .set(explicit.impulse * (base.momentum + tau * explicit.rate))
+    )
+    load = load.at[1:, -1].set(-g * cells.area * (base.level + tau * explicit.rise))
+    return _Equations(
+        scheme, tick, tau, base, chain.pin(elements, pinned), load * ~pinned, open_faces
+    )
+
+
+def make_moving_contact(case: Case, hulls: dict[str, Hull]) -> MovingContact:
+    """Discretise a case whose waterlines move."""
+    resolution, g = case.resolution, case.water.gravity
+    cells = make_cells(case, lay_line(case, hulls), merge_hulls=False)
+    advection, mechanics = make_advection(case, cells), make_mechanics(case, hulls)
+    immersion = make_immersion(case, hulls, cells)
+    discharge = initial_surface(case, hulls, cells.faces, cells.faces)[1] * (advection.mobility > 0)
+    return MovingContact(
+        mechanics=mechanics,
+        density=case.water.density,
+        gravity=g,
+        advection=advection,
+        layers=make_layers(case, cells),
+        immersion=immersion,
+        weight=mechanics.weight(g),
+        rest_moment=immersion.moment(jnp.zeros_like(cells.area), jnp.zeros_like(mechanics.inertia)),
+        gauges=gauge_weights(probes(case), cells.centres, cells.faces, ()),
+        fastest=jax.lax.stop_gradient(10 * jnp.sqrt(g * cells.face_depth)),
+        initial=(*initial_water(case, hulls, advection), discharge),
+        model=case.model.kind,
+        basis=columns.Basis(resolution.modes, 0, resolution.crowding),
+        dt=resolution.dt,
+    )
