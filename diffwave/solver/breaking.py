@@ -17,7 +17,6 @@ from diffwave.solver.stencils import difference, extend, mean
 
 _STEEP = 0.7  # The steepest Stokes wave has a slope of 0.58.
 _KINKED = 0.3  # A change of slope from one face to the next.
-import os
 
 _JET = float(
     os.environ.get("JET", 3.0)
@@ -59,3 +58,11 @@ def resistance(
 
     area = linked * cells.width * cells.spacing
     return Resistance(capped(spilling, size), capped(jetting, cells.spacing) * area / 4)
+
+
+def blurred(cells: Cells, level: Array) -> Array:
+    """The level without its grid-scale detail, which the kinetic energy could only get wrong."""
+    for _ in range(2):
+        flux = cells.width * cells.spacing * extend(difference(level))
+        level = level + difference(flux) / (4 * cells.area)
+    return level

@@ -120,7 +120,9 @@ class MovingContact(Scheme):
             1 + (filled / (0.1 * jnp.minimum(jnp.diff(cells.faces), 0.01 * cells.depth))) ** 2
         )
         if self.model == "euler":
-            elements, pullback = jax.vjp(lambda x: self._elements(advection.depth(x)), guess.level)
+            elements, pullback = jax.vjp(
+                lambda x: self._elements(advection.depth(breaking.blurred(cells, x))), guess.level
+            )
             ends = jnp.concatenate([guess.stream[:-1], guess.stream[1:]], axis=1)
             pull = pullback(ends[:, :, None] * ends[:, None] / 2)[0] / cells.area
             impulse, inflow, loss = self._impulse(cells.face_depth), 0.0, 0.0
