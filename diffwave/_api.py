@@ -17,6 +17,7 @@ from diffwave.simulation import simulate
 from diffwave.solver.core import discretize, initial_state, observe, step
 from diffwave.solver.status import Status
 from diffwave.studies.hydrodynamics import hydrodynamics
+from diffwave.studies.hydrostatics import hydrostatics
 
 __all__ = [
     "Axisymmetric",
@@ -35,6 +36,7 @@ __all__ = [
     "exact",
     "get",
     "hydrodynamics",
+    "hydrostatics",
     "initial_state",
     "load_case",
     "load_result",

@@ -1,5 +1,7 @@
 """Small cases and measuring tools that many tests share."""
 
+from pathlib import Path
+
 import jax
 import numpy as np
 
@@ -10,6 +12,10 @@ dw.configure()
 ARC = {"kind": "arc", "width": 20.0, "height": 10.0, "radius": 20.0}
 BOX = {"kind": "box", "width": 10.0, "height": 6.0}
 CYLINDER = {"kind": "cylinder", "radius": 5.0, "height": 6.0}
+
+
+def reference(name):
+    return np.genfromtxt(Path(__file__).parent / "reference" / f"{name}.csv", delimiter=",", names=True)
 
 
 def flume(model="shallow-water", length=100.0, depth=10.0, ends=("open", "open"), **tables):
@@ -39,15 +45,6 @@ def hump(centre, width, height, length):
 
 def run(case, **options):
     return jax.device_get(dw.simulate(case, **options))
-
-
-def harmonics(time, values, period, since, count=1):
-    """Complex amplitudes for exp(−inωt), by least squares."""
-    late = time >= since
-    angles = 2 * np.pi / period * np.outer(time[late], np.arange(1, count + 1))
-    columns = np.column_stack([np.cos(angles), np.sin(angles), np.ones(late.sum())])
-    fitted = np.linalg.lstsq(columns, values[late], rcond=None)[0]
-    return fitted[:count] + 1j * fitted[count : 2 * count]
 
 
 def orders(errors):

@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 PUBLISHED = {
@@ -32,3 +33,27 @@ def configured():
     import diffwave
 
     diffwave.configure()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--measured", action="store_true", help="list what the validations measured")
+
+
+@pytest.fixture
+def measured(record_property):
+    """Pass a measured value through, and note it for the list that --measured prints."""
+
+    def note(name, value):
+        record_property(name, np.array2string(np.asarray(value), formatter={"all": "{:.4g}".format}))
+        return value
+
+    return note
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if config.getoption("--measured"):
+        terminalreporter.section("measured")
+        reports = terminalreporter.getreports("passed") + terminalreporter.getreports("failed")
+        for report in sorted(reports, key=lambda report: report.nodeid):
+            for name, value in report.user_properties:
+                terminalreporter.line(f"{report.nodeid.split('::')[-1]}: {name} = {value}")

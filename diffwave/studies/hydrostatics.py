@@ -1,0 +1,78 @@
+"""A body at rest: draft, trim, stability and the righting curve."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from diffwave.arrays import Array
+from diffwave.case import scales
+from diffwave.case.case import Case
+from diffwave.case.equilibrium import righting
+from diffwave.case.resolution import MOVING_CONTACT
+from diffwave.case.schema import KeyProblem, suggest
+from diffwave.solver.core import as_arrays
+
+
+class Hydrostatics(eqx.Module):
+    """A body floating freely in still water. Differentiable in its shape and mass properties.
+
+    Attributes:
+        trim: The angle of pitch at rest; 0 unless the body is free to pitch.
+        centre_of_gravity, centre_of_buoyancy: (x, z) in the domain.
+        metacentric_height: GM in pitch, positive if the rest position is stable.
+        gyration_radius: In pitch. Like GM, it is None round an axis.
+    """
+
+    mass: Array
+    volume: Array
+    draft: Array
+    trim: Array
+    waterplane_area: Array
+    wetted_area: Array
+    centre_of_gravity: Array
+    centre_of_buoyancy: Array
+    metacentric_height: Array
+    gyration_radius: Array
+    _outline: Array = eqx.field(repr=False)
+
+    def righting_arm(self, angle: Array) -> Array:
+        """GZ at angles of pitch from the rest position, at constant displacement.
+
+        It has the sign of the angle wherever the body would right itself.
+        """
+        if self._outline is None:
+            raise KeyProblem("domain.kind", "a righting curve needs a section; use the flume.")
+        return _righting_arms(self._outline, self.volume, jnp.asarray(angle, dtype=float))
+
+
+@jax.jit
+def _righting_arms(outline: Array, volume: Array, angle: Array) -> Array:
+    arms = jax.vmap(lambda each: righting(outline, volume, each)[0])(angle.reshape(-1))
+    return arms.reshape(angle.shape)
+
+
+def hydrostatics(case: Case, body: str | None = None) -> Hydrostatics:
+    """The hydrostatics of one of a case's bodies, which need not be named if it is the only one."""
+    if body is None and len(case.bodies) == 1:
+        (body,) = case.bodies
+    if body not in case.bodies:
+        raise KeyProblem("body", f"name one of the case's bodies. {suggest(body, case.bodies)}")
+    hull = scales.hull(case, body, case.resolution.solver)
+    if "pitch" in hull.body.free:
+        hull = scales.hull(case, body, MOVING_CONTACT)
+    rest, wet, section = hull.rest, hull.wet, case.domain.KIND == "flume"
+    return as_arrays(
+        Hydrostatics(
+            mass=rest.mass,
+            volume=rest.mass / case.water.density,
+            draft=rest.draft,
+            trim=rest.trim,
+            waterplane_area=wet.waterplane[0],
+            wetted_area=wet.wetted_area,
+            centre_of_gravity=rest.centre,
+            centre_of_buoyancy=rest.centre + wet.centre,
+            metacentric_height=righting(rest.outline, wet.volume, 0 * rest.trim)[1] if section else None,
+            gyration_radius=(rest.inertia / rest.mass) ** 0.5 if section else None,
+            _outline=rest.outline if section else None,
+        )
+    )
