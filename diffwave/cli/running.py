@@ -41,7 +41,7 @@ def run_case(source: str, output: Path, settings: list[str], *, animate: bool) -
         if result.snapshots is not None and result.failure_time != 0:
             scene.snapshots(case, result).savefig(folder / "snapshots.png")
             if animate:
-                scene.animation(case, result).save(folder / "animation.gif", writer="pillow")
+                scene.save_animation(case, result, folder / "animation.gif")
     if result.status != 0:
         raise SimulationError(f"{result.message} The results up to then are in {output}.")
     report(_summary(case, result), output)

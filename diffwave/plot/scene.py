@@ -1,10 +1,12 @@
 """The water and the hulls, seen from the side."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.animation import FuncAnimation
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from diffwave.case import polygons
 from diffwave.case.case import Case
@@ -53,21 +55,33 @@ class Scene:
             placed.append(points)
         return placed
 
-    def draw(self, ax: Any, frame: int) -> None:
-        """The bed, the water, the hulls and their contact points."""
-        bed, surface = (
-            -self.both_sides(self.shots.depth),
-            self.both_sides(self.shots.elevation[frame]),
-        )
-        ax.fill_between(self.x, bed, surface, color=WATER, linewidth=0)
-        ax.fill_between(self.x, 1.1 * bed.min(), bed, color=BED, linewidth=0)
-        ax.plot(self.x, surface, color=SURFACE, linewidth=1.2)
-        for points in self.outlines(frame):
-            ax.fill(*points.T, facecolor=HULL, edgecolor="#6b4710", linewidth=0.8, zorder=3)
-        contact = self.result.contact_points[self.row(frame)].reshape(-1, 2)
-        ax.plot(*contact.T, "o", color="#b2182b", markersize=3, zorder=4)
+    def caption(self, frame: int) -> str:
+        """The time of a snapshot, in words."""
+        return f"t = {self.shots.time[frame]:.4g} s"
+
+    def frame_axes(self, ax: Any, frame: int) -> None:
+        """The limits and labels."""
         ax.set(xlim=self.limits, ylim=self.heights, ylabel="z [m]")
-        ax.set_title(f"t = {self.shots.time[frame]:.4g} s", loc="left", fontsize="medium")
+        ax.set_title(self.caption(frame), fontsize="medium")
+
+    def paint(self, ax: Any, frame: int) -> list[Any]:
+        """Add the bed, the water, the hulls and their contact points, and return them."""
+        bed = -self.both_sides(self.shots.depth)
+        surface = self.both_sides(self.shots.elevation[frame])
+        artists = [
+            ax.fill_between(self.x, bed, surface, color=WATER, linewidth=0),
+            ax.fill_between(self.x, 1.1 * bed.min(), bed, color=BED, linewidth=0),
+            *ax.plot(self.x, surface, color=SURFACE, linewidth=1.2),
+        ]
+        for points in self.outlines(frame):
+            artists += ax.fill(*points.T, facecolor=HULL, edgecolor="#6b4710", linewidth=0.8, zorder=3)
+        contact = self.result.contact_points[self.row(frame)].reshape(-1, 2)
+        return [*artists, *ax.plot(*contact.T, "o", color="#b2182b", markersize=3, zorder=4)]
+
+    def draw(self, ax: Any, frame: int) -> None:
+        """One snapshot, whole."""
+        self.paint(ax, frame)
+        self.frame_axes(ax, frame)
 
 
 def snapshots(case: Case, result: Result, count: int = 6) -> Figure:
@@ -78,27 +92,34 @@ def snapshots(case: Case, result: Result, count: int = 6) -> Figure:
     figure, axes = panels(-(-count // 2), min(count, 2), (5.5, 1.9), sharex=True, sharey=True)
     for ax, frame in zip(axes, frames, strict=False):
         scene.draw(ax, frame)
-    for ax in axes[-2:]:
         ax.set_xlabel("x [m]")
+        ax.label_outer()
     return figure
 
 
-def animation(case: Case, result: Result) -> FuncAnimation:
-    """Every snapshot in turn, above the pressure on the hulls."""
+def save_animation(case: Case, result: Result, path: Path) -> None:
+    """Write a GIF of every snapshot in turn, above the pressure on the hulls."""
     scene = Scene(case, result)
     pressure = scene.shots.pressure / 1e3
-    figure, axes = panels(2, size=(8.0, 1.9), sharex=True, height_ratios=[2, 1])
+    figure, (side, below) = panels(2, size=(8.0, 1.9), sharex=True, height_ratios=[2, 1])
     low, high = pressure[scene.frames].min(), max(pressure[scene.frames].max(), 1e-9)
+    scene.frame_axes(side, scene.frames[0])
+    below.set(ylim=(low, 1.05 * high), xlabel="x [m]", ylabel="Hull pressure\n[kPa]")
 
-    def draw(frame: int) -> tuple:
-        for ax in axes:
-            ax.clear()
-        scene.draw(axes[0], frame)
-        axes[1].fill_between(scene.x, scene.both_sides(pressure[frame]), color=HULL, step="mid")
-        axes[1].set(ylim=(low, 1.05 * high), xlabel="x [m]", ylabel="Hull pressure\n[kPa]")
-        return ()
-
-    draw(scene.frames[0])
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")  # Laid out once, so that the axes do not jitter.
-    return FuncAnimation(figure, draw, frames=list(scene.frames), interval=60)
+    # Axes are slow to draw, so they are drawn once and each frame is painted over them.
+    canvas = FigureCanvasAgg(figure)
+    side.title.set_alpha(0.0)
+    canvas.draw()
+    side.title.set_alpha(1.0)
+    background, images = canvas.copy_from_bbox(figure.bbox), []
+    for frame in scene.frames:
+        canvas.restore_region(background)
+        load = below.fill_between(scene.x, scene.both_sides(pressure[frame]), color=HULL, step="mid", linewidth=0)
+        side.title.set_text(scene.caption(frame))
+        figure.draw_artist(side.title)
+        for artist in (*scene.paint(side, frame), load):
+            figure.draw_artist(artist)
+            artist.remove()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        images.append(image.quantize(64, method=Image.Quantize.FASTOCTREE))
+    images[0].save(path, save_all=True, append_images=images[1:], duration=70, loop=0, optimize=False)
