@@ -13,7 +13,9 @@ import diffwave as dw
 from diffwave.dispersion import wavenumber
 
 logging.getLogger("capytaine").setLevel(logging.ERROR)
-EXACT = np.genfromtxt(Path(__file__).parents[1] / "tests/reference/cylinder.csv", delimiter=",", names=True)[:5]
+EXACT = np.genfromtxt(
+    Path(__file__).parents[1] / "tests/reference/cylinder.csv", delimiter=",", names=True
+)[:5]
 NAMES = ("added_mass", "radiation_damping", "excitation_force", "Froude_Krylov_force")
 
 
@@ -33,8 +35,15 @@ def capytaines(profile, sectors, depth, omega):
     points = np.insert(profile, 1, 0.0, axis=1)
     mesh = cpt.RotationSymmetricMesh.from_profile_points(points, n=sectors)
     body = cpt.FloatingBody(mesh, dofs=cpt.rigid_body_dofs(only=["Heave"]))
-    problems = {"omega": omega, "radiating_dof": ["Heave"], "wave_direction": [0.0], "water_depth": [depth]}
-    dataset = cpt.BEMSolver().fill_dataset(xr.Dataset(coords=problems), body, progress_bar=False, hydrostatics=False)
+    problems = {
+        "omega": omega,
+        "radiating_dof": ["Heave"],
+        "wave_direction": [0.0],
+        "water_depth": [depth],
+    }
+    dataset = cpt.BEMSolver().fill_dataset(
+        xr.Dataset(coords=problems), body, progress_bar=False, hydrostatics=False
+    )
     return np.array([dataset[name].values.ravel() for name in NAMES])
 
 
@@ -43,9 +52,15 @@ def sphere_errors():
     omega, runs = np.array([4.0, 6.0, 8.3]), []
     for rows in (16, 32):
         angle = np.linspace(0.0, np.pi / 2, rows + 1)
-        runs.append(capytaines(0.15 * np.column_stack([np.sin(angle), -np.cos(angle)]), 4 * rows, 0.9, omega))
+        runs.append(
+            capytaines(
+                0.15 * np.column_stack([np.sin(angle), -np.cos(angle)]), 4 * rows, 0.9, omega
+            )
+        )
     converged = np.array([*(2 * runs[1] - runs[0])[:3], (4 * runs[1][3] - runs[0][3]) / 3])
-    return np.abs(ours({"kind": "sphere", "radius": 0.15}, 0.15, 0.9, omega) / converged - 1).max(axis=1)
+    return np.abs(ours({"kind": "sphere", "radius": 0.15}, 0.15, 0.9, omega) / converged - 1).max(
+        axis=1
+    )
 
 
 def cylinder_by_panels(rows, omega):
@@ -59,18 +74,26 @@ def cylinder_by_eigenfunctions(terms, omega):
     import openflash
 
     body = openflash.SteppedBody(np.array([5.0]), np.array([2.0]), np.zeros(1), heaving=True)
-    geometry = openflash.BasicRegionGeometry(openflash.ConcentricBodyGroup([body]), 10.0, [terms] * 2)
+    geometry = openflash.BasicRegionGeometry(
+        openflash.ConcentricBodyGroup([body]), 10.0, [terms] * 2
+    )
     problem = openflash.MEEMProblem(geometry)
     problem.set_frequencies(omega)
     engine, rows = openflash.MEEMEngine([problem]), []
-    for each, k in zip(omega, wavenumber(omega, 10.0, 9.81), strict=True):
-        found = engine.compute_hydrodynamic_coefficients(problem, engine.solve_linear_system_multi(problem, k), k)[0]
+    for k in wavenumber(omega, 10.0, 9.81):
+        found = engine.compute_hydrodynamic_coefficients(
+            problem, engine.solve_linear_system_multi(problem, k), k
+        )[0]
         rows.append(np.array([found["real"], found["imag"]]) * 1000 / openflash.multi_constants.rho)
     return np.array(rows).T
 
 
 def cylinder_error(found):
-    exact = [EXACT["added_mass"], EXACT["radiation_damping"], EXACT["excitation_re"] + 1j * EXACT["excitation_im"]]
+    exact = [
+        EXACT["added_mass"],
+        EXACT["radiation_damping"],
+        EXACT["excitation_re"] + 1j * EXACT["excitation_im"],
+    ]
     return np.abs(found[:3] / np.array(exact)[: len(found)] - 1).max()
 
 
@@ -84,7 +107,9 @@ def race():
     }
     times = {}
     for name, (solve, settings) in codes.items():
-        setting, error = next((s, e) for s in settings if (e := cylinder_error(solve(s, EXACT["omega"]))) < 0.02)
+        setting, error = next(
+            (s, e) for s in settings if (e := cylinder_error(solve(s, EXACT["omega"]))) < 0.02
+        )
         laps = []
         for lap in range(2):  # The first compiles; fresh frequencies keep the second out of caches.
             started = time.perf_counter()
@@ -92,8 +117,8 @@ def race():
             laps.append(time.perf_counter() - started)
         times[name] = laps[1]
         print(
-            f"{name} ({setting}): error {error:.1%}, {laps[1]:.3g} s, {laps[1] / times['diffwave']:.1f} "
-            f"times diffwave's; the first call took {laps[0]:.3g} s",
+            f"{name} ({setting}): error {error:.1%}, {laps[1]:.3g} s, "
+            f"{laps[1] / times['diffwave']:.1f} times diffwave's; the first call took {laps[0]:.3g} s",
             flush=True,
         )
 
@@ -101,4 +126,7 @@ def race():
 if __name__ == "__main__":
     dw.configure(cache=False)
     race()
-    print("sphere:", {name: f"{error:.1%}" for name, error in zip(NAMES, sphere_errors(), strict=True)})
+    print(
+        "sphere:",
+        {name: f"{error:.1%}" for name, error in zip(NAMES, sphere_errors(), strict=True)},
+    )

@@ -26,7 +26,9 @@ def drop(name, halve_dx=False):
 
 def rms_error(name, times, heave, record):
     """As a share of the drop."""
-    return np.sqrt(np.mean((heave - np.interp(times, record.time, record.values)) ** 2)) / DROPS[name]
+    return (
+        np.sqrt(np.mean((heave - np.interp(times, record.time, record.values)) ** 2)) / DROPS[name]
+    )
 
 
 if __name__ == "__main__":
@@ -37,11 +39,15 @@ if __name__ == "__main__":
         started = time.perf_counter()
         times, heave = drop(name)
         error = rms_error(name, times, heave, record)
-        print(f"{name}: rms error {error:.2%} of the drop, in {time.perf_counter() - started:.0f} s")
+        print(
+            f"{name}: rms error {error:.2%} of the drop, in {time.perf_counter() - started:.0f} s"
+        )
         ax.plot(record.time, 1e3 * record.values, ".", color="0.3", markersize=3, label="measured")
         ax.plot(times, 1e3 * heave, linewidth=1.3, label="diffwave")
         ax.set(ylabel="Heave [mm]", xlim=(0, 6))
-        ax.set_title(f"Drop of 0.{name[1]} diameters: rms error {error:.1%}", loc="left", fontsize=10)
+        ax.set_title(
+            f"Drop of 0.{name[1]} diameters: rms error {error:.1%}", loc="left", fontsize=10
+        )
         legend(ax)
     axes[-1].set_xlabel("Time [s]")
     save(figure, "kramer-sphere")

@@ -47,7 +47,9 @@ def simulation(name, changes):
     figure, axes = panels(3, 2, (5.5, 2.2), sharex=True, sharey=True)
     for ax, frame in zip(axes, np.linspace(0, len(shots.time) - 1, 7)[1:].astype(int), strict=True):
         scene.draw(ax, frame)
-        ax.plot(shots.x, shots.discharge[frame] / 5, "k--", linewidth=0.8, label="q/5 [m²/s]", zorder=5)
+        ax.plot(
+            shots.x, shots.discharge[frame] / 5, "k--", linewidth=0.8, label="q/5 [m²/s]", zorder=5
+        )
         ax.set(xlim=shots.x[[0, -1]], ylim=(-15.0, 13.0))
     for ax in axes[-2:]:
         ax.set_xlabel("x [m]")

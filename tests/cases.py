@@ -15,7 +15,9 @@ CYLINDER = {"kind": "cylinder", "radius": 5.0, "height": 6.0}
 
 
 def reference(name):
-    return np.genfromtxt(Path(__file__).parent / "reference" / f"{name}.csv", delimiter=",", names=True)
+    return np.genfromtxt(
+        Path(__file__).parent / "reference" / f"{name}.csv", delimiter=",", names=True
+    )
 
 
 def flume(model="shallow-water", length=100.0, depth=10.0, ends=("open", "open"), **tables):

@@ -44,7 +44,9 @@ def measured(record_property):
     """Pass a measured value through, and note it for the list that --measured prints."""
 
     def note(name, value):
-        record_property(name, np.array2string(np.asarray(value), formatter={"all": "{:.4g}".format}))
+        record_property(
+            name, np.array2string(np.asarray(value), formatter={"all": "{:.4g}".format})
+        )
         return value
 
     return note

@@ -25,13 +25,20 @@ def linear_response(case, period, damping):
 
 
 def small_waves(period):
-    return {"waves": regular(1e-3, period), "run": {"duration": 24 * period, "average_from": 18 * period}}
+    return {
+        "waves": regular(1e-3, period),
+        "run": {"duration": 24 * period, "average_from": 18 * period},
+    }
 
 
 def test_energy_converges_and_volume_is_kept_in_a_closed_tank(measured):
     errors = []
     for dx in (1.0, 0.5, 0.25):
-        tables = {"initial": hump(20.0, 8.0, 0.5, 100.0), "numerics": {"dx": dx}, "run": {"duration": 15.0}}
+        tables = {
+            "initial": hump(20.0, 8.0, 0.5, 100.0),
+            "numerics": {"dx": dx},
+            "run": {"duration": 15.0},
+        }
         body = {"x": 60.0, "shape": LOPSIDED, "draft": 3.0}
         result = run(flume(ends=("wall", "wall"), bodies={"b": body}, **tables))
         assert np.abs(result.heave).max() > 0.1
@@ -59,7 +66,9 @@ def test_small_waves_give_the_linear_response(model, revolved, measured):
     found = harmonics(result.time, result.heave[:, 0], 7.0, 126.0)[0] / 1e-3
     assert measured("error in response", abs(found / expected - 1)) < 0.02
     assert result.response_amplitude[0, 2] == pytest.approx(abs(found), rel=1e-3)
-    assert result.mean_power == pytest.approx(0.8 * 4e4 * abs(found * 1e-3 * 2 * np.pi / 7) ** 2 / 2, rel=2e-3)
+    assert result.mean_power == pytest.approx(
+        0.8 * 4e4 * abs(found * 1e-3 * 2 * np.pi / 7) ** 2 / 2, rel=2e-3
+    )
     assert budget_error(result) < 2e-3
     if not revolved:
         balance = result.reflection**2 + result.transmission**2 + result.capture_width / 0.8
@@ -82,7 +91,10 @@ def test_two_bodies_interact_through_water_and_take_off_over_a_bed_before_a_wall
     assert result.bodies == ("lee", "fore")
     expected = linear_response(case, 8.0, [[5e4, -4e4], [-4e4, 4e4]])
     found = harmonics(result.time, result.heave, 8.0, 144.0)[0] / 1e-3
-    assert measured("error in response", np.abs(found - expected).max() / np.abs(expected).max()) < 0.02
+    assert (
+        measured("error in response", np.abs(found - expected).max() / np.abs(expected).max())
+        < 0.02
+    )
     assert result.body_mean_power[0] == 0 and result.transmission == 0
 
 
@@ -101,9 +113,22 @@ def test_every_load_against_an_independent_integration():
         "draft": 5.0,
         "initial": {"heave": -2.0},
         "extra_inertia": {"heave": 3e4},
-        "pto": {"heave": {"damping": 3e4, "stiffness": 5e4, "force_limit": 9e4, "controller": Brake(1e4)}},
+        "pto": {
+            "heave": {
+                "damping": 3e4,
+                "stiffness": 5e4,
+                "force_limit": 9e4,
+                "controller": Brake(1e4),
+            }
+        },
         "damping": {
-            "heave": {"linear": 4e3, "quadratic": 5e3, "friction": 6e3, "friction_velocity": 0.1, "drag_coefficient": 0.7}
+            "heave": {
+                "linear": 4e3,
+                "quadratic": 5e3,
+                "friction": 6e3,
+                "friction_velocity": 0.1,
+                "drag_coefficient": 0.7,
+            }
         },
         "end_stop": {"heave": {"stroke": 1.5, "stiffness": 2e5}},
         "force": {"heave": lambda reading: 2e4 * jnp.sin(reading.time)},
@@ -132,7 +157,9 @@ def test_drag_acts_on_the_velocity_relative_to_the_wave():
     case = around_axis(waves=regular(0.1, 6.0, ramp=0.0), bodies={"b": body})
     mechanics, dt = dw.discretize(case).scheme.mechanics, case.resolution.dt
     ticks = np.arange(4000, 4200, 7)
-    forces = [mechanics.loads(tick, np.zeros((1, 1)), np.zeros((1, 1))).force[0, 0] for tick in ticks]
+    forces = [
+        mechanics.loads(tick, np.zeros((1, 1)), np.zeros((1, 1))).force[0, 0] for tick in ticks
+    ]
     omega, k = 2 * np.pi / 6, 0.129801
     w = -0.1 * omega * np.sinh(8 * k) / np.sinh(10 * k) * np.sin(omega * ticks * dt / 2)
     np.testing.assert_allclose(forces, 500 * np.pi * 25 * w * np.abs(w), atol=0.01)
@@ -151,12 +178,20 @@ def test_a_recorded_motion_is_followed_and_its_work_is_radiated():
 
 def test_euler_keeps_the_energy_of_a_large_drop_of_a_box(measured):
     body = {"x": 25.0, "shape": BOX, "draft": 3.0, "initial": {"heave": -1.0}}
-    result = run(flume("euler", 60.0, 10.0, ("wall", "wall"), bodies={"b": body}, run={"snapshots": 1}))
+    result = run(
+        flume("euler", 60.0, 10.0, ("wall", "wall"), bodies={"b": body}, run={"snapshots": 1})
+    )
     assert measured("budget error", budget_error(result)) < 1e-3
     assert result.energy["bores"][-1] < 0.01 * result.energy["total"][0]
-    weak = run(flume("finite-depth", 60.0, 10.0, ("wall", "wall"), bodies={"b": body}, run={"snapshots": 1}))
+    weak = run(
+        flume(
+            "finite-depth", 60.0, 10.0, ("wall", "wall"), bodies={"b": body}, run={"snapshots": 1}
+        )
+    )
     assert np.abs(result.heave - weak.heave).max() < 0.06
-    np.testing.assert_allclose(result.snapshots.pressure[-1], weak.snapshots.pressure[-1], atol=1500.0)
+    np.testing.assert_allclose(
+        result.snapshots.pressure[-1], weak.snapshots.pressure[-1], atol=1500.0
+    )
 
 
 @pytest.mark.slow
@@ -164,7 +199,9 @@ def test_three_hours_of_sea_leave_no_drift(measured):
     case = dw.replace(dw.load_case("buoy"), {"run.duration": 10800.0, "run.snapshots": 0})
     result = run(case)
     hours = np.array_split(np.arange(len(result.time)), 3)
-    assert np.ptp(measured("mean heave by hour", [result.heave[hour].mean() for hour in hours])) < 2e-3
+    assert (
+        np.ptp(measured("mean heave by hour", [result.heave[hour].mean() for hour in hours])) < 2e-3
+    )
     spreads = [result.heave[hour].std() for hour in hours]
     assert np.ptp(spreads) < 0.15 * np.mean(spreads)
     assert np.ptp([result.volume[hour].mean() for hour in hours]) < 1e-5 * result.volume[0]

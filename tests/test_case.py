@@ -25,10 +25,16 @@ TEXT = packaged_cases()["floating"].read_text()
         ({"bodies.flaot.mass": 1.0}, r"bodies\.flaot: unknown key\. Did you mean 'float'"),
         ({"bodies.float.shape.width": -2.0}, r"bodies\.float\.shape\.width: -2 .* positive"),
         ({"bodies.float.shape.radius": 5.0}, r"shape\.radius: .* at least 10 m"),
-        ({"bodies.float.mass": 2e5}, r"bodies\.float\.mass: the body sinks; keep its mass under 182645"),
+        (
+            {"bodies.float.mass": 2e5},
+            r"bodies\.float\.mass: the body sinks; keep its mass under 182645",
+        ),
         ({"domain.depth": 5.0}, r"bodies\.float\.mass: the body rests on the bed .* deepen"),
         ({"bodies.float.x": 295.0}, r"bodies\.float\.x: .* not inside the domain .* move it"),
-        ({"bodies.other": {"x": 160.0, "shape": BOX, "draft": 2.0}}, r"bodies\.other\.x: .* overlaps body 'float'"),
+        (
+            {"bodies.other": {"x": 160.0, "shape": BOX, "draft": 2.0}},
+            r"bodies\.other\.x: .* overlaps body 'float'",
+        ),
         ({"numerics.dt": 2.0}, r"numerics\.dt: 2 s is too long .* at most"),
         ({"bodies.float.initial.heave": -10.0}, r"initial\.heave: the body starts on the bed"),
         ({"bodies.float.mass": float("nan")}, r"bodies\.float\.mass: nan"),
@@ -44,7 +50,10 @@ TEXT = packaged_cases()["floating"].read_text()
         ({"run.average_from": 80.0}, r"run\.average_from"),
         ({"numerics.dx": 1e-6}, r"numerics\.dx: .* cells is over the limit"),
         ({"run.duration": 1e12}, "over the limit"),
-        ({"waves": {"kind": "record", "time": [0, 9], "elevation": [0, 1]}}, "shorten run.duration"),
+        (
+            {"waves": {"kind": "record", "time": [0, 9], "elevation": [0, 1]}},
+            "shorten run.duration",
+        ),
     ],
 )
 def test_bad_input_names_the_key_and_the_remedy(changes, message):
@@ -71,7 +80,10 @@ def test_paths_reach_elements_and_keys_that_were_left_out():
     np.testing.assert_array_equal(dw.get(case, "run.gauges"), [100.0, 210.0])
     assert dw.get(case, "bodies.float.damping.heave.linear") == 5.0
     assert dw.get(CASE, "bodies.float.pto.heave.damping") == 0.0
-    assert dw.get(CASE, "numerics.dx") == CASE.resolution.dx and dw.get(CASE, "model.kind") == "shallow-water"
+    assert (
+        dw.get(CASE, "numerics.dx") == CASE.resolution.dx
+        and dw.get(CASE, "model.kind") == "shallow-water"
+    )
     with pytest.raises(dw.InputError, match=r"run\.gauges\.2: no such part"):
         dw.get(CASE, "run.gauges.2")
 
@@ -80,14 +92,21 @@ def test_replace_keeps_the_grid_and_resolve_settles_it_again():
     shorter = dw.replace(CASE, {"waves.period": 5.0})
     assert shorter.resolution == CASE.resolution
     assert dw.resolve(shorter).resolution.dx < CASE.resolution.dx / 2
-    assert dw.resolve(CASE, over={"waves.period": (5.0, 20.0)}).resolution.dx == dw.resolve(shorter).resolution.dx
+    assert (
+        dw.resolve(CASE, over={"waves.period": (5.0, 20.0)}).resolution.dx
+        == dw.resolve(shorter).resolution.dx
+    )
     assert dw.resolve(CASE, refine=2).resolution.dx == pytest.approx(CASE.resolution.dx / 2)
     with pytest.raises(dw.InputError, match=r"run\.duration: is a static setting"):
         jax.grad(lambda x: dw.replace(CASE, {"run.duration": x}).domain.depth)(10.0)
 
 
 def test_bodies_keep_their_order_under_jit():
-    case = flume(bodies={name: {"x": x, "shape": BOX, "draft": 2.0} for name, x in (("z", 70.0), ("a", 30.0))})
+    case = flume(
+        bodies={
+            name: {"x": x, "shape": BOX, "draft": 2.0} for name, x in (("z", 70.0), ("a", 30.0))
+        }
+    )
     assert list(jax.jit(lambda c: c)(case).bodies) == ["z", "a"]
 
 
@@ -120,7 +139,26 @@ def test_case_files_from_windows_load(encoding, tmp_path):
 
 
 JUNK = st.sampled_from(
-    ["0", "-1", "1e300", "1e-300", "nan", "inf", "true", '"x"', "[]", "[1]", "[[1, 2]]", "[[1], 2]", "{}", "{a = 1}", "1979-05-27", "", "1e9", "1e-9"]
+    [
+        "0",
+        "-1",
+        "1e300",
+        "1e-300",
+        "nan",
+        "inf",
+        "true",
+        '"x"',
+        "[]",
+        "[1]",
+        "[[1, 2]]",
+        "[[1], 2]",
+        "{}",
+        "{a = 1}",
+        "1979-05-27",
+        "",
+        "1e9",
+        "1e-9",
+    ]
 )
 
 
@@ -132,7 +170,9 @@ def test_a_damaged_case_file_loads_or_gives_a_clear_error(name, data, tmp_path_f
     starts = [i + 2 for i in range(len(text)) if text.startswith("= ", i)]
     start = data.draw(st.sampled_from(starts))
     stop = min(i for mark in ",}\n" if (i := text.find(mark, start)) >= 0)
-    damaged = data.draw(st.sampled_from([text[:start] + data.draw(JUNK) + text[stop:], text[:start], text[stop:]]))
+    damaged = data.draw(
+        st.sampled_from([text[:start] + data.draw(JUNK) + text[stop:], text[:start], text[stop:]])
+    )
     path = tmp_path_factory.getbasetemp() / "damaged.toml"
     path.write_text(damaged)
     try:
@@ -152,8 +192,24 @@ def test_a_damaged_case_file_loads_or_gives_a_clear_error(name, data, tmp_path_f
         (flume("finite-depth", waves=regular(1.2, 4.5)), "too steep .* 'euler'"),
         (flume("euler", waves=regular(2.0, 3.5)), "steep enough to break"),
         (flume(waves=regular(0.1, 20.0), numerics={"dx": 20.0}), "too coarse a resolution"),
-        (flume({"kind": "finite-depth", "modes": 1}, waves=regular(0.01, 3.0)), r"Raise model\.modes"),
-        (flume(bodies={"b": {"x": 9.0, "shape": BOX, "draft": 3.0, "gravity_height": 5.0, "dofs": ["pitch"]}}), "unstable"),
+        (
+            flume({"kind": "finite-depth", "modes": 1}, waves=regular(0.01, 3.0)),
+            r"Raise model\.modes",
+        ),
+        (
+            flume(
+                bodies={
+                    "b": {
+                        "x": 9.0,
+                        "shape": BOX,
+                        "draft": 3.0,
+                        "gravity_height": 5.0,
+                        "dofs": ["pitch"],
+                    }
+                }
+            ),
+            "unstable",
+        ),
     ],
 )
 def test_a_case_out_of_range_is_warned_of(case, words):
@@ -188,7 +244,11 @@ def test_a_run_that_fails_says_when_and_why_and_keeps_its_start(amplitude, perio
 
 
 def test_a_step_that_goes_unstable_is_named_as_the_cause():
-    case = flume(waves=regular(3.0, 20.0, ramp=5.0), numerics={"dx": 1.0, "dt": 0.125}, run={"sample_interval": 0.25})
+    case = flume(
+        waves=regular(3.0, 20.0, ramp=5.0),
+        numerics={"dx": 1.0, "dt": 0.125},
+        run={"sample_interval": 0.25},
+    )
     result = run(case, raise_on_failure=False)
     assert result.status == dw.Status.UNSTABLE and "numerics.dt" in result.message
 

@@ -36,13 +36,17 @@ def test_a_printed_example_runs_and_its_resolved_case_reproduces_it(tmp_path, ca
     assert main(["run", str(tmp_path / "my case.toml"), "-o", str(first), *options]) == 0
     assert f"{name} heave" in capsys.readouterr().out
     assert Image.open(first / "animation.gif").n_frames > 50
-    assert all(Image.open(first / f"{figure}.png").width > 500 for figure in ("series", "snapshots"))
+    assert all(
+        Image.open(first / f"{figure}.png").width > 500 for figure in ("series", "snapshots")
+    )
 
     result = dw.load_result(first)
     assert result.body.item() == name and 0.4 < result.heave.max() < 0.7
     with (first / "series.csv").open(encoding="utf-8") as file:
         assert next(csv.reader(file))[1] == f"'{name} heave [m]"
-    np.testing.assert_allclose(dw.read_series(first / "series.csv", 1).values, result.heave[:, 0], atol=1e-15)
+    np.testing.assert_allclose(
+        dw.read_series(first / "series.csv", 1).values, result.heave[:, 0], atol=1e-15
+    )
     assert main(["run", str(first / "case.toml"), "-o", str(second)]) == 0
     xr.testing.assert_identical(dw.load_result(second), result)
 
@@ -51,7 +55,9 @@ def test_a_failed_run_exits_with_1_and_spares_an_earlier_result(tmp_path, capsys
     (tmp_path / "result.nc").write_text("earlier")
     deep = [f"--set=bodies.float.prescribed.heave.{key}" for key in ("amplitude=5", "offset=-5")]
     assert main(["run", "paper-forced", "-o", str(tmp_path), *deep]) == 1
-    assert "grounded" in capsys.readouterr().err and (tmp_path / "result.nc").read_text() == "earlier"
+    assert (
+        "grounded" in capsys.readouterr().err and (tmp_path / "result.nc").read_text() == "earlier"
+    )
     partial = dw.load_result(tmp_path / "failed")
     assert partial.status == 1 and np.isfinite(partial.heave[:30]).all()
 

@@ -15,7 +15,9 @@ WEDGE = {"kind": "wedge", "width": 24.0, "height": 6.0}
 
 def test_the_solver_follows_from_the_shape():
     def solver(shape, **body):
-        return flume(bodies={"b": {"x": 50.0, "shape": shape, "draft": 2.0} | body}).resolution.solver
+        return flume(
+            bodies={"b": {"x": 50.0, "shape": shape, "draft": 2.0} | body}
+        ).resolution.solver
 
     assert solver(BOX) == solver(BOX | {"corner_radius": 1.5}) == "closed-form"
     assert solver(WEDGE) == solver(BOX | {"corner_radius": 3.0}) == "moving-contact"
@@ -24,7 +26,9 @@ def test_the_solver_follows_from_the_shape():
 
 def test_a_sphere_nine_tenths_under_has_its_exact_buoyancy_and_stays_put(measured):
     volume = np.pi * 3.6**2 * (2.0 - 3.6 / 3)
-    case = around_axis("shallow-water", bodies={"b": {"shape": SPHERE, "draft": 3.6}}, run={"duration": 2.0})
+    case = around_axis(
+        "shallow-water", bodies={"b": {"shape": SPHERE, "draft": 3.6}}, run={"duration": 2.0}
+    )
     result = run(case)
     error = np.abs(result.fluid_force[:, 0, 2] / (1000 * G * volume) - 1).max()
     assert measured("error in buoyancy", error) < 1e-5
@@ -39,17 +43,27 @@ def wedge_case(model="shallow-water", start=-0.6, **tables):
 
 
 @pytest.mark.parametrize(
-    "model", ["shallow-water", *(pytest.param(m, marks=pytest.mark.slow) for m in ("boussinesq", "finite-depth", "euler"))]
+    "model",
+    [
+        "shallow-water",
+        *(pytest.param(m, marks=pytest.mark.slow) for m in ("boussinesq", "finite-depth", "euler")),
+    ],
 )
 def test_a_wedge_falls_in_from_above_and_the_water_keeps_out_of_it(model, measured):
     result = run(wedge_case(model, start=3.5, run={"duration": 4.0, "snapshots": 10}))
     falling = result.time < np.sqrt(2 * 0.5 / G) - 0.02
-    np.testing.assert_allclose(result.heave[falling, 0], 3.5 - G * result.time[falling] ** 2 / 2, atol=1e-3)
+    np.testing.assert_allclose(
+        result.heave[falling, 0], 3.5 - G * result.time[falling] ** 2 / 2, atol=1e-3
+    )
     assert (result.wetted_area[falling] == 0).all() and result.heave.min() < 0
     assert measured("volume change", np.ptp(result.volume) / result.volume[0]) < 1e-12
 
     shots = result.snapshots
-    hull = np.abs(shots.x - 30)[None] / 2 - 3 + np.interp(shots.time, result.time, result.heave[:, 0])[:, None]
+    hull = (
+        np.abs(shots.x - 30)[None] / 2
+        - 3
+        + np.interp(shots.time, result.time, result.heave[:, 0])[:, None]
+    )
     head = shots.pressure / (1000 * G)
     covered = (head > shots.area / 2) & (head < 6 - np.abs(shots.x - 30) / 2 - shots.area)
     assert covered.sum() > 50
@@ -67,13 +81,17 @@ def test_a_body_driven_out_of_the_water_comes_back():
     assert result.wetted_area[-1, 0] > 0.7 * result.wetted_area[0, 0]
 
 
-@pytest.mark.parametrize("model", ["shallow-water", pytest.param("finite-depth", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "model", ["shallow-water", pytest.param("finite-depth", marks=pytest.mark.slow)]
+)
 def test_a_box_converges_to_the_closed_form(model, measured):
     body = {"x": 30.0, "shape": BOX, "draft": 3.0, "initial": {"heave": -0.5}}
     case = flume(model, 60.0, 8.0, bodies={"b": body}, run={"duration": 6.0})
     exact = run(dw.resolve(case, refine=2)).heave
     moving = dw.replace(case, {"numerics.waterline": "moving"})
-    errors = [np.abs(run(dw.resolve(moving, refine=n)).heave - exact).max() / 0.5 for n in (0.5, 1, 2)]
+    errors = [
+        np.abs(run(dw.resolve(moving, refine=n)).heave - exact).max() / 0.5 for n in (0.5, 1, 2)
+    ]
     assert measured("errors", errors)[-1] < 0.02 and orders(errors).min() > 0.6
 
 
@@ -83,13 +101,19 @@ def test_the_contact_points_follow_the_papers_equation(measured):
     errors = []
     motion = {"amplitude": 0.3, "period": 8.0, "offset": -0.3}
     body = {"x": 30.0, "shape": WEDGE, "draft": 3.0, "prescribed": {"heave": motion}}
-    tables = {"bodies": {"b": body}, "run": {"duration": 6.0, "sample_interval": 0.05, "snapshots": 120}}
+    tables = {
+        "bodies": {"b": body},
+        "run": {"duration": 6.0, "sample_interval": 0.05, "snapshots": 120},
+    }
     for refine in (1, 2, 4):
         result = run(dw.resolve(flume(length=60.0, depth=8.0, **tables), refine=refine))
         shots, contact, speeds = result.snapshots, result.contact_points[:, 0, 1, 0], []
         for i, x in enumerate(contact):
             near = slice(first := np.searchsorted(shots.x, x) + 1, first + 4)
-            slope, stretch = (np.polyfit(shots.x[near], f[i, near], 1)[0] for f in (shots.elevation, shots.discharge))
+            slope, stretch = (
+                np.polyfit(shots.x[near], f[i, near], 1)[0]
+                for f in (shots.elevation, shots.discharge)
+            )
             speeds.append((result.velocity[i, 0, 2] + stretch) / (slope - 0.5))
         path = contact[0] + np.append(0, np.cumsum(0.025 * (np.array(speeds[1:]) + speeds[:-1])))
         errors.append(np.abs(path - contact).max() / np.ptp(contact))
@@ -100,7 +124,9 @@ def test_the_contact_points_follow_the_papers_equation(measured):
 @pytest.mark.parametrize("model", ["boussinesq", "finite-depth"])
 def test_a_sphere_in_small_waves_has_its_linear_response(model, measured):
     body = {"shape": SPHERE, "draft": 2.0, "pto": {"heave": {"damping": 2e4}}}
-    case = around_axis(model, 8.0, 4.0, waves=regular(1e-3, 4.0), bodies={"b": body}, run={"duration": 40.0})
+    case = around_axis(
+        model, 8.0, 4.0, waves=regular(1e-3, 4.0), bodies={"b": body}, run={"duration": 40.0}
+    )
     result, hydro, omega = run(case), dw.hydrodynamics(case, np.pi / 2), np.pi / 2
     impedance = hydro.hydrostatic_stiffness - omega**2 * (hydro.inertia_matrix + hydro.added_mass)
     expected = hydro.excitation_force / (impedance - 1j * omega * (hydro.radiation_damping + 2e4))

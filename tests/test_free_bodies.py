@@ -26,9 +26,13 @@ def test_a_box_has_the_wall_sided_righting_curve(measured):
     assert measured("error", np.abs(still.righting_arm(angle) - exact).max()) < 1e-6
 
 
-@pytest.mark.parametrize(("density", "stable_angle", "unstable_angle"), [(0.5, 45, 0), (0.1, 0, 45)])
+@pytest.mark.parametrize(
+    ("density", "stable_angle", "unstable_angle"), [(0.5, 45, 0), (0.1, 0, 45)]
+)
 def test_a_square_log_floats_on_its_edge_only_if_heavy(density, stable_angle, unstable_angle):
-    log = dw.hydrostatics(floating({"kind": "box", "width": 2.0, "height": 2.0}, mass=4000 * density))
+    log = dw.hydrostatics(
+        floating({"kind": "box", "width": 2.0, "height": 2.0}, mass=4000 * density)
+    )
     assert log.gyration_radius == pytest.approx(2 / np.sqrt(6))
     for angle, sign in ((stable_angle, 1), (unstable_angle, -1)):
         before, at, after = log.righting_arm(np.radians(angle + np.array([-1.0, 0.0, 1.0])))
@@ -48,8 +52,17 @@ def test_an_offset_weight_trims_a_box_and_the_trim_is_differentiable():
 
 
 def released(refine, shape=BOX):
-    body = {"x": 17.0, "shape": shape, "draft": 3.0, "gravity_height": 2.5, "dofs": ALL, "initial": {"pitch": np.radians(10)}}
-    case = flume(length=40.0, depth=8.0, ends=("wall", "wall"), bodies={"b": body}, run={"duration": 56.0})
+    body = {
+        "x": 17.0,
+        "shape": shape,
+        "draft": 3.0,
+        "gravity_height": 2.5,
+        "dofs": ALL,
+        "initial": {"pitch": np.radians(10)},
+    }
+    case = flume(
+        length=40.0, depth=8.0, ends=("wall", "wall"), bodies={"b": body}, run={"duration": 56.0}
+    )
     return run(dw.resolve(case, refine=refine))
 
 
@@ -64,10 +77,21 @@ def test_a_pitched_box_keeps_volume_and_energy(refinements, measured):
     assert measured("energy changes", losses)[0] < 0.01 and np.all(np.diff(losses) < 0)
 
 
-@pytest.mark.parametrize("model", ["shallow-water", pytest.param("boussinesq", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "model", ["shallow-water", pytest.param("boussinesq", marks=pytest.mark.slow)]
+)
 def test_a_small_body_moves_with_a_long_wave(model, measured):
-    body = {"x": 10.0, "shape": {"kind": "box", "width": 4.0, "height": 2.0}, "draft": 0.8, "dofs": ALL}
-    tables = {"waves": regular(0.02, 20.0, ramp=20.0), "run": {"duration": 70.0}, "numerics": {"dx": 0.25}}
+    body = {
+        "x": 10.0,
+        "shape": {"kind": "box", "width": 4.0, "height": 2.0},
+        "draft": 0.8,
+        "dofs": ALL,
+    }
+    tables = {
+        "waves": regular(0.02, 20.0, ramp=20.0),
+        "run": {"duration": 70.0},
+        "numerics": {"dx": 0.25},
+    }
     result = run(flume(model, 20.0, 2.0, bodies={"b": body}, **tables))
     omega = np.pi / 10
     k = wavenumber(omega, 2.0, G, model)
@@ -103,24 +127,40 @@ def test_a_fixed_section_feels_its_linear_forces_and_drift(measured):
     kh = 10 * wavenumber(np.pi / 3, 10.0, G)
     scattered = 1 + hydro.reflection[0] ** 2 - hydro.transmission[0] ** 2
     drift = 1000 * G * 1e-6 / 4 * scattered * (1 + 2 * kh / np.sinh(2 * kh))
-    assert measured("drift over theory", result.mean_drift_force / drift) == pytest.approx(1, abs=0.05)
+    assert measured("drift over theory", result.mean_drift_force / drift) == pytest.approx(
+        1, abs=0.05
+    )
 
 
-@pytest.mark.parametrize("model", ["finite-depth", pytest.param("shallow-water", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "model", ["finite-depth", pytest.param("shallow-water", marks=pytest.mark.slow)]
+)
 def test_a_hinged_flap_turns_about_its_hinge_and_absorbs_power(model, measured):
-    body = {"x": 25.0, "shape": BOX, "draft": 3.0, "hinge": [-5.0, 3.0], "pto": {"pitch": {"damping": 1e6}}}
+    body = {
+        "x": 25.0,
+        "shape": BOX,
+        "draft": 3.0,
+        "hinge": [-5.0, 3.0],
+        "pto": {"pitch": {"damping": 1e6}},
+    }
     tables = {"waves": regular(0.02, 8.0), "run": {"duration": 80.0, "average_from": 48.0}}
     result = run(flume(model, 50.0, bodies={"b": body}, **tables))
     surge, heave, pitch = result.motion[:, 0, ::2].T
-    np.testing.assert_allclose([surge, heave], [5 * np.cos(pitch) - 5, -5 * np.sin(pitch)], atol=1e-14)
+    np.testing.assert_allclose(
+        [surge, heave], [5 * np.cos(pitch) - 5, -5 * np.sin(pitch)], atol=1e-14
+    )
     balance = result.reflection**2 + result.transmission**2 + result.capture_width
-    assert result.capture_width > 0.1 and measured("energy balance", balance) == pytest.approx(1, abs=0.02)
+    assert result.capture_width > 0.1 and measured("energy balance", balance) == pytest.approx(
+        1, abs=0.02
+    )
 
 
 def test_what_is_out_of_range_or_not_offered_is_said():
     with pytest.raises(dw.InputError, match="euler moves a hull with vertical walls in heave only"):
         flume("euler", bodies={"b": {"x": 50.0, "shape": BOX, "draft": 3.0, "dofs": ALL}})
     motion = {"surge": {"amplitude": -2.0, "period": 20.0, "offset": 2.0}}
-    case = flume("finite-depth", bodies={"b": {"x": 50.0, "shape": BOX, "draft": 3.0, "prescribed": motion}})
+    case = flume(
+        "finite-depth", bodies={"b": {"x": 50.0, "shape": BOX, "draft": 3.0, "prescribed": motion}}
+    )
     with pytest.warns(dw.ValidityWarning, match="surges by 4 m"):
         dw.simulate(case)

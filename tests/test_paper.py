@@ -14,7 +14,9 @@ CONTACTS = ["hydrostatic", "bernoulli"]
 
 def drop(contact, **changes):
     changes = {key.replace("__", "."): value for key, value in changes.items()}
-    return dw.replace(dw.load_case("paper-drop"), {"model.contact": contact, "run.snapshots": 0} | changes)
+    return dw.replace(
+        dw.load_case("paper-drop"), {"model.contact": contact, "run.snapshots": 0} | changes
+    )
 
 
 @pytest.mark.parametrize("contact", CONTACTS)
@@ -27,7 +29,9 @@ def test_the_linear_drop_is_a_damped_oscillator():
     inertia, stiffness = 91322.2955 + 60088.5, 1000 * 9.81 * 20
     rate = stiffness * 10 / np.sqrt(9.81 * 15) / (2 * inertia)
     omega, t = np.sqrt(stiffness / inertia - rate**2), DROP["time"]
-    expected = -2.566114775 * np.exp(-rate * t) * (np.cos(omega * t) + rate / omega * np.sin(omega * t))
+    expected = (
+        -2.566114775 * np.exp(-rate * t) * (np.cos(omega * t) + rate / omega * np.sin(omega * t))
+    )
     linear = dw.exact.return_to_equilibrium(drop("bernoulli"), t, linear=True)
     np.testing.assert_allclose(linear, expected, atol=1e-6)
 
@@ -107,7 +111,9 @@ def test_the_force_splits_as_in_the_paper():
     result, early = run(case), slice(0, 250)  # before the bore arrives
     split = {name: part[early, 0] for name, part in result.force_split.items()}
     heave, weight = result.heave[early, 0], 91322.2955 * 9.81
-    np.testing.assert_allclose(sum(split.values()), result.fluid_force[early, 0, 2] - weight, atol=1e-6)
+    np.testing.assert_allclose(
+        sum(split.values()), result.fluid_force[early, 0, 2] - weight, atol=1e-6
+    )
     np.testing.assert_allclose(split["restoring"], -9810 * 20 * heave, atol=1e-6)
     walls = 9810 * 10 * result.contact_points[early, 0, :, 1].sum(axis=1)
     np.testing.assert_allclose(split["damping_excitation"], walls, atol=0.01 * np.abs(walls).max())

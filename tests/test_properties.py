@@ -7,7 +7,10 @@ from cases import flume, hump, run
 
 import diffwave as dw
 
-MODELS = ["shallow-water", *(pytest.param(m, marks=pytest.mark.slow) for m in ("finite-depth", "euler"))]
+MODELS = [
+    "shallow-water",
+    *(pytest.param(m, marks=pytest.mark.slow) for m in ("finite-depth", "euler")),
+]
 
 
 def random_values(seed):
@@ -16,7 +19,9 @@ def random_values(seed):
     x = np.linspace(-1.0, 1.0, 5) * rng.uniform(3.5, 5.0)
     return {
         "domain.depth": np.column_stack([[0.0, 25.0, 60.0], rng.uniform(7.0, 10.0, 3)]),
-        "initial.elevation": hump(rng.uniform(8, 14), 5.0, rng.uniform(-0.3, 0.3), 60.0)["elevation"],
+        "initial.elevation": hump(rng.uniform(8, 14), 5.0, rng.uniform(-0.3, 0.3), 60.0)[
+            "elevation"
+        ],
         "bodies.b.shape.points": np.column_stack([x, rng.uniform(0.0, 0.7, 5)]),
         "bodies.b.x": rng.uniform(29.0, 31.0),
         "bodies.b.draft": rng.uniform(2.5, 3.5),
@@ -35,7 +40,12 @@ def mirrored(values):
 
 def tank(model, scale=1.0):
     shape = {"kind": "profile", "points": np.array([[x, 0.0] for x in (-4, -2, 0, 2, 4)]) * scale}
-    body = {"x": 30.0 * scale, "shape": shape, "draft": 3.0 * scale, "initial": {"heave": 0.5 * scale}}
+    body = {
+        "x": 30.0 * scale,
+        "shape": shape,
+        "draft": 3.0 * scale,
+        "initial": {"heave": 0.5 * scale},
+    }
     return flume(
         model,
         60.0 * scale,
@@ -56,7 +66,9 @@ def test_volume_energy_mirror_symmetry_and_froude_scaling(model):
         assert np.ptp(result.volume) < 1e-12 * result.volume[0]
         if model != "finite-depth":
             assert result.energy["total"].max() < (1 + 1e-6) * result.energy["total"][0]
-        np.testing.assert_allclose(run(dw.replace(full, mirrored(values))).heave, result.heave, atol=1e-9)
+        np.testing.assert_allclose(
+            run(dw.replace(full, mirrored(values))).heave, result.heave, atol=1e-9
+        )
         scaled = run(dw.replace(small, jax.tree.map(lambda value: value * 0.01, values)))
         np.testing.assert_allclose(100 * scaled.heave, result.heave, atol=1e-7)
 
@@ -64,6 +76,11 @@ def test_volume_energy_mirror_symmetry_and_froude_scaling(model):
 @pytest.mark.slow
 def test_random_cases_have_finite_gradients():
     case = tank("shallow-water")
-    gradient = jax.jit(jax.grad(lambda values: (dw.simulate(dw.replace(case, values)).heave ** 2).sum()))
+    gradient = jax.jit(
+        jax.grad(lambda values: (dw.simulate(dw.replace(case, values)).heave ** 2).sum())
+    )
     for seed in range(8):
-        assert all(np.isfinite(part).all() and part.any() for part in gradient(random_values(seed)).values())
+        assert all(
+            np.isfinite(part).all() and part.any()
+            for part in gradient(random_values(seed)).values()
+        )

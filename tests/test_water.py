@@ -21,7 +21,9 @@ def wavenumber(omega, depth):
 @pytest.mark.parametrize("model", ["shallow-water", "finite-depth"])
 def test_still_water_stays_still_over_a_bed(model):
     body = {"x": 50.0, "shape": BOX | {"corner_radius": 1.0}, "mass": 2e4}
-    result = run(flume(model, depth=BED, bodies={"b": body}, run={"snapshots": 1, "gauges": [20.0]}))
+    result = run(
+        flume(model, depth=BED, bodies={"b": body}, run={"snapshots": 1, "gauges": [20.0]})
+    )
     shots = result.snapshots
     assert np.abs(result.heave).max() < 1e-14 and np.abs(result.gauge).max() < 1e-14
     np.testing.assert_allclose(result.fluid_force[:, 0, 2], 2e4 * G, rtol=1e-13)
@@ -51,7 +53,11 @@ def test_the_solitary_wave_converges_at_second_order(measured):
         waves = {"kind": "solitary", "amplitude": 3.0, "x": 320.0}
         tables = {"waves": waves, "numerics": {"dx": dx}, "run": {"duration": 20.0, "snapshots": 1}}
         shots = run(flume("boussinesq", 960.0, 15.0, ("wall", "wall"), **tables)).snapshots
-        errors.append(np.abs(shots.elevation[-1] - dw.exact.solitary_wave(shots.x - 320, 20.0, 3.0, 15.0)[0]).max())
+        errors.append(
+            np.abs(
+                shots.elevation[-1] - dw.exact.solitary_wave(shots.x - 320, 20.0, 3.0, 15.0)[0]
+            ).max()
+        )
     assert measured("errors", errors)[-1] < 0.003
     np.testing.assert_allclose(measured("orders", orders(errors)), 2.0, atol=0.1)
 
@@ -59,7 +65,10 @@ def test_the_solitary_wave_converges_at_second_order(measured):
 def travelling_waves(model, period, depth, amplitude, length):
     """The forward and backward amplitudes and the wavenumber that gauges along a flume show."""
     x = np.linspace(0.0, length, 41)
-    tables = {"waves": regular(amplitude, period, phase=0.7), "run": {"duration": 30 * period, "gauges": x}}
+    tables = {
+        "waves": regular(amplitude, period, phase=0.7),
+        "run": {"duration": 30 * period, "gauges": x},
+    }
     result = run(flume(model, length, depth, **tables))
     lines = harmonics(result.time, result.gauge, period, 25 * period)[0]
     k = np.polyfit(x, np.unwrap(np.angle(lines)), 1)[0]
@@ -74,7 +83,9 @@ def test_a_regular_wave_comes_in_as_given_and_leaves(model, measured):
     assert measured("reflection", abs(backward)) < 0.01
 
 
-@pytest.mark.parametrize("kh", [pytest.param(kh, marks=pytest.mark.slow) for kh in (0.3, 1.0, 3.0)] + [8.0])
+@pytest.mark.parametrize(
+    "kh", [pytest.param(kh, marks=pytest.mark.slow) for kh in (0.3, 1.0, 3.0)] + [8.0]
+)
 def test_finite_depth_has_the_phase_speed_of_linear_theory(kh, measured):
     period = 2 * np.pi / np.sqrt(G * kh / 10 * np.tanh(kh))
     forward, backward, k = travelling_waves("finite-depth", period, 10.0, 1e-4, 120 / kh)
@@ -86,14 +97,23 @@ def test_finite_depth_has_the_phase_speed_of_linear_theory(kh, measured):
 def test_a_sea_has_its_height_and_is_absorbed_across_its_band(depth, measured):
     sea = {"kind": "jonswap", "hs": 0.01, "tp": 8.0, "gamma": 3.3, "seed": 5}
     x = np.array([20.0, 23.0, 29.0, 41.0, 70.0])
-    result = run(flume("finite-depth", depth=depth, waves=sea, run={"duration": 1800.0, "gauges": x}))
-    assert np.abs(measured("error in Hm0", 4 * result.gauge[result.time > 40].std(axis=0) / 0.01 - 1)).max() < 0.03
+    result = run(
+        flume("finite-depth", depth=depth, waves=sea, run={"duration": 1800.0, "gauges": x})
+    )
+    assert (
+        np.abs(
+            measured("error in Hm0", 4 * result.gauge[result.time > 40].std(axis=0) / 0.01 - 1)
+        ).max()
+        < 0.03
+    )
 
     lines = np.conj(np.fft.rfft(np.hanning(len(result.time))[:, None] * result.gauge, axis=0))
     frequency, reflections = np.fft.rfftfreq(len(result.time), result.time[1]), []
     for centre in np.arange(0.65, 2.2, 0.1) / 8:
         pairs = [
-            np.linalg.lstsq(np.exp(1j * wavenumber(2 * np.pi * f, depth) * np.outer(x, [1, -1])), line)[0]
+            np.linalg.lstsq(
+                np.exp(1j * wavenumber(2 * np.pi * f, depth) * np.outer(x, [1, -1])), line
+            )[0]
             for f, line in zip(frequency, lines, strict=True)
             if abs(f - centre) < 0.005
         ]
@@ -108,7 +128,9 @@ def test_a_record_is_reproduced_where_it_was_measured(tmp_path):
     time = np.sort(np.random.default_rng(1).uniform(0.0, 200.0, 3000))
 
     def elevation(t):
-        return sum(a * np.cos(2 * np.pi * t / period + a * 1e3) for a, period in ((2e-3, 7.0), (1e-3, 5.3)))
+        return sum(
+            a * np.cos(2 * np.pi * t / period + a * 1e3) for a, period in ((2e-3, 7.0), (1e-3, 5.3))
+        )
 
     rows = np.column_stack([time, 1e3 * elevation(time)])
     np.savetxt(tmp_path / "probe.csv", rows, delimiter=",", header="t [s],probe [mm]", comments="")
@@ -127,7 +149,10 @@ def test_a_tabulated_spectrum_is_the_sea_it_tabulates():
     frequency = np.linspace(0.02, 0.8, 800)
     table = {"frequency": frequency, "density": dw.seas.jonswap(frequency, 0.1, 12.0, 1.0)}
     seas = {"kind": "spectrum"} | table, {"kind": "pierson-moskowitz", "hs": 0.1, "tp": 12.0}
-    common = {"numerics": {"dx": 2.0}, "run": {"duration": 600.0, "sample_interval": 0.5, "gauges": [9.0]}}
+    common = {
+        "numerics": {"dx": 2.0},
+        "run": {"duration": 600.0, "sample_interval": 0.5, "gauges": [9.0]},
+    }
     first, second = (run(flume(waves=sea | {"seed": 3, "ramp": 20.0}, **common)) for sea in seas)
     np.testing.assert_allclose(first.gauge, second.gauge, atol=3e-4)
     flux = 1000 * G * np.sqrt(G * 10) * 0.1**2 / 16
@@ -162,7 +187,8 @@ def test_the_sea_state_measures_are_mhkits():
 
 
 @pytest.mark.parametrize(
-    ("model", "limit"), [("finite-depth", 0.08), pytest.param("euler", 0.06, marks=pytest.mark.slow)]
+    ("model", "limit"),
+    [("finite-depth", 0.08), pytest.param("euler", 0.06, marks=pytest.mark.slow)],
 )
 def test_dingemans_bar(model, limit, data, measured):
     observed = dingemans_bar.observed(data("dingemans-bar/Dingemans.csv"))
@@ -174,7 +200,10 @@ def test_dingemans_bar(model, limit, data, measured):
 def test_a_stokes_wave_runs_faster_than_a_small_one(measured):
     depth, period, x = 4.0, 2.0, np.linspace(3.0, 15.0, 49)
     omega = 2 * np.pi / period
-    tables = {"waves": regular(0.205, period, ramp=8.0), "run": {"duration": 44.0, "gauges": x, "sample_interval": 0.05}}
+    tables = {
+        "waves": regular(0.205, period, ramp=8.0),
+        "run": {"duration": 44.0, "gauges": x, "sample_interval": 0.05},
+    }
     result = run(flume("euler", 18.0, depth, **tables))
     lines = harmonics(result.time, result.gauge, period, 36.0)[0]
     k, a = np.polyfit(x, np.unwrap(np.angle(lines)), 1)[0], np.abs(lines).mean()
@@ -185,22 +214,37 @@ def test_a_stokes_wave_runs_faster_than_a_small_one(measured):
     square = np.tanh(k * depth) ** 2
     theory = (k * a) ** 2 * (9 - 10 * square + 9 * square**2) / (16 * square**2)
     assert measured("ka", k * a) == pytest.approx(0.2, abs=0.015)
-    assert measured("over theory", ((omega / k - current) / linear - 1) / theory) == pytest.approx(1, abs=0.1)
+    assert measured("over theory", ((omega / k - current) / linear - 1) / theory) == pytest.approx(
+        1, abs=0.1
+    )
 
 
 def test_euler_keeps_its_energy_in_a_closed_tank(measured):
     x = np.linspace(0.0, 10.0, 401)
     initial = {"elevation": np.column_stack([x, 0.15 * np.cos(2 * np.pi * x / 10)])}
     period = 2 * np.pi / np.sqrt(G * 0.2 * np.pi * np.tanh(0.2 * np.pi * 3))
-    tables = {"initial": initial, "numerics": {"dx": 0.2, "dt": 0.05}, "run": {"duration": 20 * period}}
+    tables = {
+        "initial": initial,
+        "numerics": {"dx": 0.2, "dt": 0.05},
+        "run": {"duration": 20 * period},
+    }
     result = run(flume("euler", 10.0, 3.0, ("wall", "wall"), **tables))
-    assert measured("energy change", np.ptp(result.energy["total"]) / result.energy["total"][0]) < 1e-3
+    assert (
+        measured("energy change", np.ptp(result.energy["total"]) / result.energy["total"][0]) < 1e-3
+    )
     assert np.ptp(result.volume) < 1e-12 * result.volume[0]
 
 
 @pytest.mark.slow
 def test_euler_survives_a_wave_that_breaks():
-    tables = {"initial": hump(5.0, 0.7, 1.2, 10.0), "numerics": {"dx": 0.08}, "run": {"duration": 4.0}}
+    tables = {
+        "initial": hump(5.0, 0.7, 1.2, 10.0),
+        "numerics": {"dx": 0.08},
+        "run": {"duration": 4.0},
+    }
     result = run(flume("euler", 10.0, 2.0, ("wall", "wall"), **tables))
     assert result.energy["total"].max() < 1.001 * result.energy["total"][0]
-    assert result.energy["bores"][-1] > 0.01 * result.energy["total"][0] and budget_error(result) < 0.01
+    assert (
+        result.energy["bores"][-1] > 0.01 * result.energy["total"][0]
+        and budget_error(result) < 0.01
+    )

@@ -206,8 +206,11 @@ def _restructures(case: Case, path: str, value: Any) -> bool:
         return True
     if keys[0] == "bodies" and keys[2:3] in (("initial",), ("prescribed",)) and len(keys) > 3:
         body = case.bodies.get(keys[1])
-        new = body is not None and keys[3] not in getattr(body, keys[2])
-        if new and (keys[2] == "prescribed" or keys[3] not in ("heave", *body.moving)):
+        if (
+            body
+            and keys[3] not in getattr(body, keys[2])
+            and (keys[2] == "prescribed" or keys[3] not in ("heave", *body.moving))
+        ):
             return True
     is_table = value is None or isinstance(value, Table | Mapping)
     if is_table and keys[0] == "bodies" and len(keys) > 2:

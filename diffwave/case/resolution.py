@@ -38,7 +38,7 @@ class Stretch(NamedTuple):
         """The stretch of this length whose cells are `first`, `last` and at most `dx` long."""
         if min(first, last) >= dx:
             return cls(max(_FEWEST, ceil(length / dx)))
-        graded = cls(0, *(tidy(size / length) for size in (first, last, dx)), tidy(growth))
+        graded = cls(0, tidy(first / length), tidy(last / length), tidy(dx / length), tidy(growth))
         return graded._replace(cells=max(_FEWEST, ceil(graded.density()[1][-1])))
 
     def nodes(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The `diffwave` command. Each subcommand imports its work only when it runs, so help is instant."""
+"""The `diffwave` command. Each subcommand imports its work only when it runs: help is instant."""
 
 import sys
 from collections.abc import Sequence

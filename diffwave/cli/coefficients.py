@@ -25,7 +25,9 @@ def run_hydro(source: str, output: Path, settings: list[str]) -> None:
     if not case.bodies:
         raise KeyProblem("bodies", "there are no coefficients without a body; add one.")
     with progress_bar("Solving") as progress, within("hydro"):
-        hydro = jax.device_get(hydrodynamics(case, **{"omega": _frequencies(case)} | table))
+        hydro = jax.device_get(
+            hydrodynamics(case, table.get("omega", _frequencies(case)), table.get("dofs"))
+        )
         progress(1.0)
     per = "/m" if case.domain.KIND == "flume" else ""
     with filling(output) as folder:

@@ -133,7 +133,8 @@ def _settled(settled: Any, tables: dict[str, Any]) -> Resolution | None:
     del saved["dt"]
     lists = {key: tuple(value) for key, value in saved.items() if isinstance(value, list)}
     lists["stretches"] = tuple(Stretch(*stretch) for stretch in saved["stretches"])
-    return Resolution(**saved | lists)
+    saved.update(lists)
+    return Resolution(**saved)
 
 
 def case_text(case: Case, studies: Mapping[str, Any] | None = None) -> str:

@@ -22,7 +22,7 @@ class Scene:
         self.result, self.shots, self.revolved = result, result.snapshots, case.domain.REVOLVED
         hulls = case.hulls()
         self.rests = [hulls[name].rest for name in result.bodies]
-        self.frames = np.flatnonzero(np.isfinite(self.shots.elevation).all(axis=1))
+        self.frames = np.flatnonzero(np.isfinite(self.shots.elevation).all(axis=1)).tolist()
         self.x = self.both_sides(self.shots.x, -1)
         self.limits = self.x[0], self.x[-1]
         corners = [c for frame in self.frames for c in self.outlines(frame)]
@@ -74,7 +74,9 @@ class Scene:
             *ax.plot(self.x, surface, color=SURFACE, linewidth=1.2),
         ]
         for points in self.outlines(frame):
-            artists += ax.fill(*points.T, facecolor=HULL, edgecolor="#6b4710", linewidth=0.8, zorder=3)
+            artists += ax.fill(
+                *points.T, facecolor=HULL, edgecolor="#6b4710", linewidth=0.8, zorder=3
+            )
         contact = self.result.contact_points[self.row(frame)].reshape(-1, 2)
         return [*artists, *ax.plot(*contact.T, "o", color="#b2182b", markersize=3, zorder=4)]
 
@@ -88,7 +90,7 @@ def snapshots(case: Case, result: Result, count: int = 6) -> Figure:
     """A few instants of the run."""
     scene = Scene(case, result)
     count = min(count, len(scene.frames))
-    frames = scene.frames[np.linspace(0, len(scene.frames) - 1, count).round().astype(int)]
+    frames = [scene.frames[round(i)] for i in np.linspace(0, len(scene.frames) - 1, count)]
     figure, axes = panels(-(-count // 2), min(count, 2), (5.5, 1.9), sharex=True, sharey=True)
     for ax, frame in zip(axes, frames, strict=False):
         scene.draw(ax, frame)
@@ -114,7 +116,9 @@ def save_animation(case: Case, result: Result, path: Path) -> None:
     background, images = canvas.copy_from_bbox(figure.bbox), []
     for frame in scene.frames:
         canvas.restore_region(background)
-        load = below.fill_between(scene.x, scene.both_sides(pressure[frame]), color=HULL, step="mid", linewidth=0)
+        load = below.fill_between(
+            scene.x, scene.both_sides(pressure[frame]), color=HULL, step="mid", linewidth=0
+        )
         side.title.set_text(scene.caption(frame))
         figure.draw_artist(side.title)
         for artist in (*scene.paint(side, frame), load):
@@ -122,4 +126,6 @@ def save_animation(case: Case, result: Result, path: Path) -> None:
             artist.remove()
         image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         images.append(image.quantize(64, method=Image.Quantize.FASTOCTREE))
-    images[0].save(path, save_all=True, append_images=images[1:], duration=70, loop=0, optimize=False)
+    images[0].save(
+        path, save_all=True, append_images=images[1:], duration=70, loop=0, optimize=False
+    )

@@ -17,7 +17,6 @@ from diffwave.solver.stencils import difference, extend, mean
 
 _STEEP = 0.7  # The steepest Stokes wave has a slope of 0.58.
 _KINKED = 0.3  # A change of slope from one face to the next.
-
 _JET = 3.0  # Of order 1, as the viscosity of von Neumann and Richtmyer is.
 _STABLE = 0.3  # The most that an explicit step can take, in cells per step.
 

@@ -143,7 +143,7 @@ class Inverse(eqx.Module):
     def __call__(self, load: Array) -> Array:
         if self.reach is None or self.joints is None:
             return self.local[0] @ load
-        pieces, size, n = *self.reach.shape[:2], self.reach.shape[2] // 2
+        (pieces, size, _), n = self.reach.shape, self.reach.shape[2] // 2
         parts = jnp.pad(load, (0, pieces * size - len(load))).reshape(pieces, size)
         passed = jnp.einsum("psj,ps->pj", self.reach, parts)
         joint_load = jnp.pad(passed[:, :n], ((0, 1), (0, 0))) + jnp.pad(

@@ -14,7 +14,7 @@ import numpy as np
 from diffwave.arrays import Array, midpoints
 from diffwave.case.case import Case
 from diffwave.case.scales import Hull
-from diffwave.solver import chain, mesh
+from diffwave.solver import chain, hull_forces, mesh
 from diffwave.solver.advection import make_advection
 from diffwave.solver.ends import make_layers
 from diffwave.solver.euler import Euler, cut_motion
@@ -25,7 +25,7 @@ from diffwave.solver.initial import initial_water
 from diffwave.solver.mechanics import Loads, Pose, make_mechanics
 from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Scheme
 from diffwave.solver.status import THINNEST, Status, first_of
-from diffwave.solver.stencils import pick
+from diffwave.solver.stencils import pick, spread
 from diffwave.solver.walls import Walls, make_walls
 from diffwave.solver.water import Balance, Instant, Water
 
@@ -171,11 +171,6 @@ class ClosedForm(Scheme):
         none = Powers(jnp.zeros(len(self.mechanics.bodies)), *jnp.zeros(len(Powers._fields) - 1))
         return jax.lax.scan(stage, (flow, Advance(flow, none)), _RUNGE_KUTTA)[0][1]
 
-    def _wall_levels(self, now: Instant) -> Array:
-        """The surface at each wall, in the frame of its hull at rest."""
-        heave = combine(self.walls.heaving, now.displacement)
-        return self.walls.elevation(now.elevation) - heave
-
     def _by_body(self, values: Array) -> Array:
         return values.reshape(len(self.mechanics.bodies), 2 if self.flows else 1)
 
@@ -188,15 +183,13 @@ class ClosedForm(Scheme):
             self.mechanics.speed_scale.reshape(-1), self.places[: self.moving - self.flows]
         )
         frantic = ~(abs(now.speeds[self.flows :]) < 20 * scale).all()
-        level = self._wall_levels(now)
+        level = self.water.wall_levels(now)
         uncovered = level < walls.foot
+        emerged = isinstance(self.water, Euler) and (level < 0.95 * walls.foot).any()
         status = first_of(
             (frantic, Status.UNSTABLE),
             (room < THINNEST, Status.GROUNDED),
-            (
-                self.water.mesh.plan.model == "euler" and (level < 0.95 * walls.foot).any(),
-                Status.EMERGED,
-            ),
+            (emerged, Status.EMERGED),
         )
         status = jnp.where(status == Status.SUCCESS, water, status)
         overtopped = self._by_body(level > walls.deck).any(axis=1)
@@ -206,69 +199,39 @@ class ClosedForm(Scheme):
         """A stage with the equations of every mode, and the whole fluid force by (body, dof)."""
         held = self.water.prepare(self._instant(tick, flow)[0])
         stage = self._stage(tick, flow, held, self.flows + len(self.places))
-        force = stage.fluid_force + self.density * self._held_forces(stage.now)
+        force = stage.fluid_force + self.density * hull_forces.quadratic_forces(
+            self.water, stage.now
+        )
         order = tuple(self.flows + int(i) for i in np.argsort(self.places))
         return stage, self.buoyancy + pick(force, order).reshape(self.buoyancy.shape)
 
-    def _held_forces(self, now: Instant) -> Array:
-        """Quadratic terms in surge and pitch, which the equations of motion have no need of:
-        the pressure between still water and the surface, and the suction of the flow."""
-        walls, gap = self.walls, self.gap
-        outside, _ = self.water.wall_speeds(now)
-        on_walls = walls.shift * (self.gravity * self._wall_levels(now) ** 2)[None]
-        on_walls -= walls.swept * (outside**2)[None]
-        under = gap.lifts * (gap(now.displacement, now.speeds, 0).velocity ** 2)[None]
-        force = -((on_walls * walls.outwards[None]).sum(axis=1) + under.sum(axis=1)) / 2
-        held = np.arange(len(force)) >= self.moving
-        return force * held * (1 - walls.heaving.max(axis=1, initial=0.0))
-
     def _force_split(self, stage: Stage, fluid_force: Array) -> dict[str, Array]:
         """The paper's four parts of the vertical force, weight included."""
-        now, walls, dofs = stage.now, self.walls, len(self.mechanics.dofs)
-        count, heave = self.flows + len(self.places), self.mechanics.dofs.index("heave")
-        speeds = jnp.pad(now.speeds, (0, count - self.moving))
-        squeeze = self.gap(now.displacement, speeds, count)
-        outside, inside = self.water.wall_speeds(now)
-        kinetic = outside**2 if self.water.bernoulli else inside**2 * (not self.gap.printed)
-        quadratic = squeeze.force - (walls.discharge * (walls.outwards * kinetic / 2)[None]).sum(1)
-        accelerations = jnp.pad(stage.accelerations, (0, count - self.moving))
-        parts = []
-        for b in range(len(self.mechanics.bodies)):
-            j = self.flows + self.places.index(b * dofs + heave)
-            mass, nonlinear = squeeze.inertia[j, j], quadratic[j]
-            if self.flows:  # Eliminating the through-flow turns x into the paper's x*.
-                ratio = squeeze.inertia[j, b] / squeeze.inertia[b, b]
-                mass, nonlinear = (
-                    mass - ratio * squeeze.inertia[j, b],
-                    nonlinear - ratio * quadratic[b],
-                )
-            restoring = -combine(self.stiffness[:, j], now.displacement)
-            parts.append(
-                [restoring, -self.density * mass * accelerations[j], self.density * nonlinear]
-            )
-        restoring, added, nonlinear = jnp.array(parts).reshape(-1, 3).T
-        rest = (fluid_force - self.buoyancy)[:, heave] - restoring - added - nonlinear
-        return {
-            "restoring": restoring,
-            "added_mass": added,
-            "damping_excitation": rest,
-            "nonlinear": nonlinear,
+        dofs, heave = len(self.mechanics.dofs), self.mechanics.dofs.index("heave")
+        heaves = [self.flows + self.places.index(b * dofs + heave) for b in range(len(fluid_force))]
+        mass, nonlinear = hull_forces.shallow_parts(self.water, stage.now, heaves)
+        accelerations = jnp.pad(stage.accelerations, (0, len(self.stiffness) - self.moving))
+        parts = {
+            "restoring": -pick(combine(self.stiffness, stage.now.displacement), heaves),
+            "added_mass": -self.density * mass * pick(accelerations, heaves),
+            "nonlinear": self.density * nonlinear,
         }
+        whole = (fluid_force - self.buoyancy)[:, heave]
+        return parts | {"damping_excitation": whole - sum(parts.values())}
 
     def measure(self, tick: Array, flow: Flow) -> Measures:
         stage, fluid_force = self._full_stage(tick, flow)
         now, cells, walls, n = stage.now, self.cells, self.walls, self.moving
         heave = stage.pose.motion[:, self.mechanics.dofs.index("heave")]
-        levels = flow.elevation + combine(
-            jnp.asarray(_one_hot(cells.solid, len(cells.area))), heave
-        )
+        levels = flow.elevation + spread(heave, cells.solid, len(cells.area))
         x = walls.x + combine(walls.shift, now.displacement)
         contact = jnp.stack([self._by_body(x), self._by_body(walls.elevation(flow.elevation))], -1)
         if not self.flows:
             contact = jnp.concatenate([contact * np.array([[[-1.0, 1.0]]]), contact], axis=1)
-        wetting = jnp.clip(self._wall_levels(now), walls.foot, walls.deck) * walls.on_face(
-            cells.width
-        )
+        wetting = jnp.clip(self.water.wall_levels(now), walls.foot, walls.deck)
+        plan_areas = (walls.discharge[:n] * -walls.outwards[None]).sum(axis=1)
+        raised = (cells.area * flow.elevation).sum() + (now.displacement * plan_areas).sum()
+        discharge = pick(stage.balance.discharge / cells.width, cells.domain)
         restoring = now.displacement[:, None] * self.stiffness[:n, :n] * now.displacement[None]
         surface = self.density * self.gravity * (cells.area * flow.elevation**2).sum()
         gauge = self.gauge_rest + (self.gauges * levels[None]).sum(axis=1)
@@ -278,16 +241,13 @@ class ClosedForm(Scheme):
             fluid_force=fluid_force,
             force_split=self._force_split(stage, fluid_force),
             contact=contact,
-            wetted_area=self.wetted + self._by_body(wetting).sum(axis=1),
+            wetted_area=self.wetted
+            + self._by_body(wetting * walls.on_face(cells.width)).sum(axis=1),
             gauge=gauge[2:],
-            edges=jnp.stack(
-                [gauge[:2], pick(stage.balance.discharge / cells.width, cells.domain)], 1
-            ),
+            edges=jnp.stack([gauge[:2], discharge], axis=1),
             fluid_kinetic=self.density * stage.balance.kinetic,
             potential=(surface + restoring.sum()) / 2,
-            volume=self.volume
-            + (cells.area * flow.elevation).sum()
-            + (now.displacement * (walls.discharge[:n] * -walls.outwards[None]).sum(axis=1)).sum(),
+            volume=self.volume + raised,
         )
 
     def fields(self, tick: Array, flow: Flow) -> Fields:
@@ -306,16 +266,11 @@ class ClosedForm(Scheme):
                 displacement=now.speeds,
                 speeds=stage.accelerations,
             )
-            steps = self.water.head_steps(now, change)
-            hull = midpoints(grid.cut + combine(grid.heaving, now.displacement))
+            lifting = fluid_force[np.argsort(self.cells.solid), self.mechanics.dofs.index("heave")]
+            hull, pressure = hull_forces.under_hulls(
+                self.water, now, change, lifting / self.density
+            )
             elevation = jnp.where(under, hull, elevation)
-            vertical = fluid_force[:, self.mechanics.dofs.index("heave")]
-            for (first, last), b in zip(plan.hulls, np.argsort(self.cells.solid), strict=True):
-                head = jnp.pad(jnp.cumsum(steps[first + 1 : last]), (1, 0))
-                shape = self.density * (head - self.gravity * hull[first:last])
-                # The level of the pressure is the one that adds up to the force on the body.
-                level = (vertical[b] - shape @ area[first:last]) / area[first:last].sum()
-                pressure = pressure.at[first:last].set(shape + level)
         first, last = (int(np.flatnonzero(kept)[face]) for face in self.cells.domain)
         whole = Fields(
             midpoints(grid.x),
@@ -323,17 +278,13 @@ class ClosedForm(Scheme):
             -midpoints(grid.bed),
             elevation,
             midpoints(discharge) / midpoints(grid.width),
-            pressure,
+            self.density * pressure,
         )
         return Fields(*(values[first:last] for values in whole))
 
 
 def _moved(flow: Any, dt: Array, slope: Any) -> Any:
     return jax.tree.map(lambda value, rate: value + dt * rate, flow, slope)
-
-
-def _one_hot(indices: tuple[int, ...], size: int) -> np.ndarray:
-    return (np.array(indices, dtype=int)[:, None] == np.arange(size)).astype(float)
 
 
 def make_closed_form(case: Case, hulls: dict[str, Hull]) -> ClosedForm:
@@ -351,13 +302,11 @@ def make_closed_form(case: Case, hulls: dict[str, Hull]) -> ClosedForm:
     bernoulli = model.contact == "bernoulli"
     water: Water
     if model.kind == "euler":
-        water = Euler(
-            *shared, bernoulli, *cut_motion(line, layered, domain.REVOLVED), resolution.dt
-        )
+        riding, floating = cut_motion(line, layered, domain.REVOLVED)
+        water = Euler(*shared, bernoulli, riding, floating, resolution.dt)
     else:
-        water = FluxForm(
-            *shared, bernoulli, None if shallow else make_dispersion(case, layered, gap)
-        )
+        dispersion = None if shallow else make_dispersion(case, layered, gap)
+        water = FluxForm(*shared, bernoulli, dispersion)
 
     modes, moving = mesh.modes_of(case)
     names, placed = list(case.bodies), [hulls[name] for name in case.bodies]

@@ -53,7 +53,7 @@ class Params(eqx.Module):
 
 
 class State(eqx.Module):
-    """The water and the bodies after `steps` steps. Once `status` is not 0 they stay as they are."""
+    """The water and the bodies after `steps` steps. Once `status` is not 0 they stay put."""
 
     steps: Array
     status: Array

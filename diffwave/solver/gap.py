@@ -31,6 +31,8 @@ class Squeeze(NamedTuple):
 class Gap(eqx.Module):
     """Quadrature points under all hulls, one after another."""
 
+    spread: float = eqx.field(static=True)  # dw/dx
+    printed: bool = eqx.field(static=True)  # the paper's Boussinesq term in place of Lagrange's
     shapes: Array  # (modes, points): N
     lifts: Array  # (modes, points): how far each mode raises the hull, times the point's plan area
     heaving: Array  # (modes, points): 1 for the heave of the hull above
@@ -38,8 +40,6 @@ class Gap(eqx.Module):
     width: Array
     clearance: Array
     depth: Array
-    spread: float = eqx.field(static=True)  # dw/dx
-    printed: bool = eqx.field(static=True)  # the paper's Boussinesq term in place of Lagrange's
 
     def height(self, displacement: Array) -> Array:
         """The depth of water at each point."""
@@ -72,7 +72,7 @@ def combine(rows: Array, weights: Array) -> Array:
 def make_gap(case: Case, hulls: dict[str, Hull]) -> Gap:
     """The gaps under a case's hulls."""
     modes, _ = modes_of(case)
-    parts = [[jnp.zeros((len(modes), 0))] * 3 + [jnp.zeros(0)] * 4]
+    parts: list[list[Array]] = [[jnp.zeros((len(modes), 0))] * 3 + [jnp.zeros(0)] * 4]
     for name, hull in hulls.items():
         shape = hull.body.shape
         assert isinstance(shape, WallSided)
@@ -100,4 +100,4 @@ def make_gap(case: Case, hulls: dict[str, Hull]) -> Gap:
         )
     printed = (case.model.kind, case.model.contact) == ("boussinesq", "hydrostatic")
     joined = (jnp.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    return Gap(*joined, spread=2 * np.pi * case.domain.REVOLVED, printed=printed)
+    return Gap(2 * np.pi * case.domain.REVOLVED, printed, *joined)

@@ -1,38 +1,22 @@
-"""The implicit step that finds heads and bodies together, for any grid and any hull.
+"""The implicit step that finds heads and bodies together.
 
 The pressure under a hull has no equation of its own: it is whatever keeps the water out. Each step
 therefore solves, by Newton's method, for the water's unknowns x and the accelerations a of the free
-coordinates. The water's part of the Newton matrix is the scheme's to invert; the few accelerations
-are eliminated here.
+coordinates. The water's part of the Newton matrix is banded, and the few accelerations are
+eliminated round it.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from diffwave.arrays import Array
 from diffwave.solver import chain
+from diffwave.solver.congestion import Congestion
 
 _MOST_ITERATIONS = 40
 _PATIENCE = 12  # Iterations after which steps are halved, which breaks a cycle between two states.
-
-
-class Equations(Protocol):
-    """One step's equations. They are linear but for the hulls' volumes and the bodies' loads."""
-
-    def residual(self, x: Array, accelerations: Array) -> tuple[Array, Array]:
-        """The water's residual, and the bodies'."""
-
-    def linearize(self, x: Array, accelerations: Array) -> Any:
-        """Whatever `solve` needs to invert the water's part of the Newton matrix."""
-
-    def solve(self, linear: Any, load: Array) -> Array:
-        """Invert the water's part, which is symmetric, for loads along the last axis."""
-
-    def size(self, x: Array, accelerations: Array, change: Array, moved: Array) -> Array:
-        """How large a Newton step is, as a share of the depth."""
 
 
 class _Newton(NamedTuple):
@@ -43,14 +27,14 @@ class _Newton(NamedTuple):
 
 
 def find_root(
-    equations: Equations, x: Array, accelerations: Array, wanted: Array
+    equations: Congestion, x: Array, accelerations: Array, wanted: Array
 ) -> tuple[Array, Array, Array]:
     """Solve from a first guess, if `wanted`. Returns the root and whether it was found.
 
     The iteration is not differentiated. One more step is taken from the root with the matrix held,
     and its derivative is that of the implicit function theorem.
     """
-    fixed: Equations = jax.tree.map(_without_gradient, equations)
+    fixed = jax.tree.map(_without_gradient, equations)
     tolerance = jnp.finfo(x.dtype).eps ** 0.6
 
     def correction(newton: _Newton, free: Array, bodies: Array) -> tuple[Array, Array]:
@@ -62,12 +46,12 @@ def find_root(
         water, bodies = fixed.residual(x, accelerations)
         pushed, own = jax.jacfwd(fixed.residual, argnums=1)(x, accelerations)
         coupling = jnp.moveaxis(jax.jacrev(lambda x: fixed.residual(x, accelerations)[1])(x), 0, -1)
-        linear = fixed.linearize(x, accelerations)
-        solved = fixed.solve(linear, jnp.concatenate([water[..., None], pushed], axis=-1))
+        linear = fixed.factor(x, accelerations)
+        solved = chain.substitute(linear, jnp.concatenate([water[..., None], pushed], axis=-1))
         flat = coupling.reshape(x.size, -1), solved[..., 1:].reshape(x.size, -1)
         newton = _Newton(linear, solved[..., 1:], coupling, chain.invert(own - flat[0].T @ flat[1]))
         step = correction(newton, solved[..., 0], bodies)
-        return newton, step, fixed.size(x, accelerations, *step)
+        return newton, step, fixed.size(*step)
 
     def iterate(carry: tuple) -> tuple:
         count, point, _, step, _ = carry
@@ -88,11 +72,11 @@ def find_root(
         lambda good, bad: jnp.where(found, good, bad), (point, newton), (guess, blank[0])
     )
     water, bodies = equations.residual(*point)
-    step = correction(newton, fixed.solve(newton.linear, water[..., None])[..., 0], bodies)
+    step = correction(newton, chain.substitute(newton.linear, water[..., None])[..., 0], bodies)
     return point[0] - step[0], point[1] - step[1], found
 
 
-def _without_gradient(leaf: Array | Callable) -> Any:
+def _without_gradient(leaf: Any) -> Any:
     return jax.lax.stop_gradient(leaf) if isinstance(leaf, jax.Array) else leaf
 
 

@@ -23,7 +23,7 @@ from diffwave.solver.signals import SPARE_TICKS, Tabulated
 
 
 class Pose(NamedTuple):
-    """The bodies' motion. Their acceleration is jacobian @ (that of the free coordinates) + bias."""
+    """The bodies' motion. Their acceleration is bias + jacobian @ that of the free coordinates."""
 
     motion: Array
     velocity: Array
@@ -95,8 +95,10 @@ class Mechanics(eqx.Module):
                     place = (b, self.dofs.index(dof))
                     parts[place] = (arm[i] - rest[i], swing * rate, swing * bias - arm[i] * rate**2)
                     jacobian = jnp.asarray(jacobian).at[place].set(swing * jacobian[pitch])
-        tables = (self._table({place: part[i] for place, part in parts.items()}) for i in range(3))
-        return Pose(*tables, jacobian)
+        motion, velocity, bias = (
+            self._table({at: part[i] for at, part in parts.items()}) for i in range(3)
+        )
+        return Pose(motion, velocity, bias, jacobian)
 
     def inertial_force(self, pose: Pose, accelerations: Array) -> Array:
         """The force that gives the bodies these accelerations of their free coordinates."""

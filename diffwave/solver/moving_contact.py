@@ -9,7 +9,7 @@ Gravity, the pressure and the bodies are implicit, so the added mass is too. The
 and the kinetic energy are extrapolated to the new time.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -19,8 +19,9 @@ import numpy as np
 from diffwave.arrays import Array, midpoints
 from diffwave.case.case import Case
 from diffwave.case.scales import Hull
-from diffwave.solver import breaking, chain, columns
+from diffwave.solver import breaking, columns
 from diffwave.solver.advection import Advection, make_advection
+from diffwave.solver.congestion import Congestion, Moment, linear_part
 from diffwave.solver.ends import Layers, make_layers
 from diffwave.solver.grid import gauge_weights, lay_line, make_cells, probes
 from diffwave.solver.immersion import Immersion, make_immersion
@@ -30,17 +31,6 @@ from diffwave.solver.mechanics import Pose, make_mechanics
 from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Scheme
 from diffwave.solver.status import THINNEST, Status, first_of
 from diffwave.solver.stencils import difference, extend, mean, pick
-
-
-class Moment(NamedTuple):
-    """The water and the bodies at one time."""
-
-    level: Array
-    momentum: Array
-    head: Array
-    stream: Array  # (faces, modes); the first mode is the discharge
-    coordinates: Array
-    rates: Array
 
 
 class Flow(NamedTuple):
@@ -69,7 +59,6 @@ class MovingContact(Scheme):
     advection: Advection
     layers: Layers | None
     immersion: Immersion
-    weight: Array  # (body, dof): the force of gravity
     rest_moment: Array
     gauges: Array
     fastest: Array
@@ -160,14 +149,18 @@ class MovingContact(Scheme):
         tau = history.tau
         motion = self.mechanics.pose(tick, guess.coordinates, guess.rates).motion
         explicit = self._explicit(tick, flow.now, guess, motion)
-        equations = _equations(self, tick, tau, base, explicit)
+        momentum = explicit.impulse * (base.momentum + tau * explicit.rate)
+        level = base.level + tau * explicit.rise
+        linear = linear_part(self.advection, tau, explicit.elements, momentum, level)
+        shared = self.mechanics, self.immersion, self.advection, self.density
+        equations = Congestion(*shared, tick, tau, base, *linear)
         # An impact leaves a spike of pressure, so the last head is a safer start than a guess.
         start = jnp.concatenate([guess.stream, extend(flow.now.head, 1, 0)[:, None]], axis=1)
         x, accelerations, found = find_root(
             equations, start, (guess.rates - base.rates) / tau, running
         )
 
-        stream, head = x[:, :-1] * equations.open[:, None], x[1:, -1]
+        stream, head = x[:, :-1] * (self.advection.mobility > 0)[:, None], x[1:, -1]
         lowering = cells.divergence(stream[:, 0])
         push = difference(extend(self.gravity * head))
         rate = explicit.rate - push / explicit.impulse * (self.advection.mobility > 0)
@@ -240,7 +233,7 @@ class MovingContact(Scheme):
             gauge=gauge[2:],
             edges=jnp.stack([gauge[:2], discharge], axis=1),
             fluid_kinetic=self.density * flow.kinetic,
-            potential=potential - (self.weight * pose.motion).sum(),
+            potential=potential - (self.mechanics.weight(self.gravity) * pose.motion).sum(),
             volume=(cells.area * (cells.depth + now.level)).sum(),
         )
 
@@ -251,93 +244,6 @@ class MovingContact(Scheme):
         pressure = self.density * self.gravity * load / cells.area
         whole = Fields(cells.centres, cells.area, cells.depth, now.level, discharge, pressure)
         return Fields(*(values[cells.domain[0] : cells.domain[1]] for values in whole))
-
-
-import os
-
-CLEAR = float(os.environ.get("CLEAR", 1.0))
-
-
-class _Equations(eqx.Module):
-    """One step. Each face's unknowns are its stream function and the head of the cell before it."""
-
-    scheme: MovingContact
-    tick: Array
-    tau: Array
-    base: Moment
-    elements: Array  # the symmetric linear part
-    load: Array
-    open: Array  # 0 on the faces that are closed
-
-    def bodies(self, accelerations: Array) -> tuple[Array, Array]:
-        rates = self.base.rates + self.tau * accelerations
-        return self.base.coordinates + self.tau * rates, rates
-
-    def _pose(self, accelerations: Array) -> Pose:
-        return self.scheme.mechanics.pose(self.tick, *self.bodies(accelerations))
-
-    def imbalance(self, head: Array, accelerations: Array) -> tuple[Array, Pose]:
-        """The force that each degree of freedom lacks: 0 where it is free."""
-        scheme, pose = self.scheme, self._pose(accelerations)
-        pressure = scheme.density * scheme.gravity * scheme.immersion(head, pose.motion)[1]
-        loads = scheme.mechanics.loads(self.tick, pose.motion, pose.velocity).force
-        inertial = scheme.mechanics.inertial_force(pose, accelerations)
-        return inertial - pressure - scheme.weight - loads, pose
-
-    def residual(self, x: Array, accelerations: Array) -> tuple[Array, Array]:
-        unbalanced, pose = self.imbalance(x[1:, -1], accelerations)
-        volume, _ = self.scheme.immersion(x[1:, -1], pose.motion)
-        water = chain.apply(self.elements, x[..., None])[..., 0] - self.load
-        water = water.at[1:, -1].add(self.scheme.gravity * volume)
-        return water, (pose.jacobian * unbalanced[..., None]).sum(axis=(0, 1))
-
-    def linearize(self, x: Array, accelerations: Array) -> Any:
-        motion, head = self._pose(accelerations).motion, x[1:, -1]
-        covered = jax.jvp(lambda h: self.scheme.immersion(h, motion)[0], (head,), (head * 0 + 1,))[
-            1
-        ]
-        return chain.factor(self.elements.at[:, -1, -1].add(self.scheme.gravity * covered))
-
-    def solve(self, linear: Any, load: Array) -> Array:
-        return chain.substitute(linear, load)
-
-    def size(self, x: Array, accelerations: Array, change: Array, moved: Array) -> Array:
-        cells = self.scheme.advection.cells
-        lowering = self.tau * cells.divergence(change[:, 0])
-        return (
-            abs(lowering).max()
-            + self.tau**2 * abs(moved).max(initial=0.0)
-            + 1e-3 * abs(change[:, -1]).max()
-        ) / cells.depth.max()
-
-
-def _equations(
-    scheme: MovingContact, tick: Array, tau: Array, base: Moment, explicit: Explicit
-) -> _Equations:
-    cells, g, modes = scheme.advection.cells, scheme.gravity, scheme.basis.lower
-    n, open_faces = modes + 1, scheme.advection.mobility > 0
-    jump, head = np.eye(2 * n)[n] - np.eye(2 * n)[0], np.eye(2 * n)[-1]
-
-    def times(values: Array, left: np.ndarray, right: np.ndarray) -> Array:
-        return values[:, None, None] * np.outer(left, right)[None]
-
-    blocks = explicit.elements.reshape(-1, 2, modes, 2, modes)
-    elements = jnp.pad(blocks, ((0, 0), (0, 0), (0, 1), (0, 0), (0, 1))).reshape(-1, 2 * n, 2 * n)
-    elements -= (
-        times(g * cells.area, head, head)
-        + tau * g * (np.outer(jump, head) + np.outer(head, jump))[None]
-    )
-    pinned = jnp.zeros((len(open_faces), n), dtype=bool).at[:, :modes].set(~open_faces[:, None])
-    pinned = pinned.at[0, -1].set(True)
-    load = (
-        jnp.zeros(pinned.shape)
-        .at[:, 0]
-        .set(explicit.impulse * (base.momentum + tau * explicit.rate))
-    )
-    load = load.at[1:, -1].set(-g * cells.area * (base.level + tau * explicit.rise))
-    return _Equations(
-        scheme, tick, tau, base, chain.pin(elements, pinned), load * ~pinned, open_faces
-    )
 
 
 def make_moving_contact(case: Case, hulls: dict[str, Hull]) -> MovingContact:
@@ -354,7 +260,6 @@ def make_moving_contact(case: Case, hulls: dict[str, Hull]) -> MovingContact:
         advection=advection,
         layers=make_layers(case, cells),
         immersion=immersion,
-        weight=mechanics.weight(g),
         rest_moment=immersion.moment(jnp.zeros_like(cells.area), jnp.zeros_like(mechanics.inertia)),
         gauges=gauge_weights(probes(case), cells.centres, cells.faces, ()),
         fastest=jax.lax.stop_gradient(10 * jnp.sqrt(g * cells.face_depth)),

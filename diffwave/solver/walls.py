@@ -16,6 +16,8 @@ from diffwave.solver.stencils import pick
 class Walls(eqx.Module):
     """Each body's walls in turn. Round an axis a body has one."""
 
+    sides: tuple[int, ...] = eqx.field(static=True)  # −1 if the open water lies to the left
+    faces: tuple[int, ...] = eqx.field(static=True)
     discharge: Array  # (modes, walls): through the wall's face, for a unit speed of each mode
     swept: Array  # (modes, walls): the part of that which the wall itself displaces
     shift: Array  # (modes, walls): the wall's horizontal speed at the waterline
@@ -24,8 +26,6 @@ class Walls(eqx.Module):
     foot: Array
     deck: Array
     reach: Array  # extrapolates from the nearest two cells to the wall
-    sides: tuple[int, ...] = eqx.field(static=True)  # −1 if the open water lies to the left
-    faces: tuple[int, ...] = eqx.field(static=True)
 
     @property
     def outwards(self) -> np.ndarray:
@@ -78,4 +78,4 @@ def make_walls(case: Case, hulls: dict[str, Hull], cells: Cells) -> Walls:
             )
     arrays = [jnp.stack(part, axis=-1) for part in zip(*columns, strict=True)]
     arrays = arrays or [jnp.zeros((0, 0))] * 4 + [jnp.zeros(0)] * 4
-    return Walls(*arrays, sides=sides * len(case.bodies), faces=tuple(faces))
+    return Walls(sides * len(case.bodies), tuple(faces), *arrays)

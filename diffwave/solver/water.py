@@ -70,6 +70,10 @@ class Water(eqx.Module):
         raising = self.advection.gravity * self.advection.cells.area * now.elevation * lift
         return rise + lift, rate + brake, raising.sum() + (power_per_rate * brake).sum()
 
+    def wall_levels(self, now: Instant) -> Array:
+        """The surface at each wall, in the frame of its hull at rest."""
+        return self.walls.elevation(now.elevation) - combine(self.walls.heaving, now.displacement)
+
     def wall_speeds(self, now: Instant) -> tuple[Array, Array]:
         """The depth-mean velocity just outside each wall, and just under it."""
         cells, walls = self.advection.cells, self.walls

@@ -55,7 +55,7 @@ def hydrostatics(case: Case, body: str | None = None) -> Hydrostatics:
     """The hydrostatics of one of a case's bodies, which need not be named if it is the only one."""
     if body is None and len(case.bodies) == 1:
         (body,) = case.bodies
-    if body not in case.bodies:
+    if body is None or body not in case.bodies:
         raise KeyProblem("body", f"name one of the case's bodies. {suggest(body, case.bodies)}")
     hull = scales.hull(case, body, case.resolution.solver)
     if "pitch" in hull.body.free:
@@ -71,7 +71,9 @@ def hydrostatics(case: Case, body: str | None = None) -> Hydrostatics:
             wetted_area=wet.wetted_area,
             centre_of_gravity=rest.centre,
             centre_of_buoyancy=rest.centre + wet.centre,
-            metacentric_height=righting(rest.outline, wet.volume, 0 * rest.trim)[1] if section else None,
+            metacentric_height=righting(rest.outline, wet.volume, 0 * rest.trim)[1]
+            if section
+            else None,
             gyration_radius=(rest.inertia / rest.mass) ** 0.5 if section else None,
             _outline=rest.outline if section else None,
         )

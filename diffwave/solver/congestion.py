@@ -1,0 +1,103 @@
+"""The equations of one implicit step of the moving-contact scheme.
+
+Each face's unknowns are its stream function and the head of the cell before it. In that order the
+Newton matrix is block tridiagonal and symmetric, and can be eliminated without pivoting.
+"""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from diffwave.arrays import Array
+from diffwave.solver import chain
+from diffwave.solver.advection import Advection
+from diffwave.solver.immersion import Immersion
+from diffwave.solver.mechanics import Mechanics, Pose
+
+
+class Moment(NamedTuple):
+    """The water and the bodies at one time."""
+
+    level: Array
+    momentum: Array
+    head: Array
+    stream: Array  # (faces, modes); the first mode is the discharge
+    coordinates: Array
+    rates: Array
+
+
+class Congestion(eqx.Module):
+    """y = base + τ dy/dt for the water's volume and momentum and for the bodies."""
+
+    mechanics: Mechanics
+    immersion: Immersion
+    advection: Advection
+    density: Array
+    tick: Array
+    tau: Array
+    base: Moment
+    elements: Array  # the linear part
+    load: Array
+
+    def bodies(self, accelerations: Array) -> tuple[Array, Array]:
+        """The new free coordinates, and their rates."""
+        rates = self.base.rates + self.tau * accelerations
+        return self.base.coordinates + self.tau * rates, rates
+
+    def _pose(self, accelerations: Array) -> Pose:
+        return self.mechanics.pose(self.tick, *self.bodies(accelerations))
+
+    def imbalance(self, head: Array, accelerations: Array) -> tuple[Array, Pose]:
+        """The force that each degree of freedom lacks: 0 where it is free."""
+        mechanics, pose, g = self.mechanics, self._pose(accelerations), self.advection.gravity
+        pressure = self.density * g * self.immersion(head, pose.motion)[1]
+        loads = mechanics.loads(self.tick, pose.motion, pose.velocity).force
+        inertial = mechanics.inertial_force(pose, accelerations)
+        return inertial - pressure - mechanics.weight(g) - loads, pose
+
+    def residual(self, x: Array, accelerations: Array) -> tuple[Array, Array]:
+        """The water's residual, and the bodies'."""
+        unbalanced, pose = self.imbalance(x[1:, -1], accelerations)
+        volume, _ = self.immersion(x[1:, -1], pose.motion)
+        water = chain.apply(self.elements, x[..., None])[..., 0] - self.load
+        water = water.at[1:, -1].add(self.advection.gravity * volume)
+        return water, (pose.jacobian * unbalanced[..., None]).sum(axis=(0, 1))
+
+    def factor(self, x: Array, accelerations: Array) -> Any:
+        """The water's part of the Newton matrix, factored."""
+        motion, head = self._pose(accelerations).motion, x[1:, -1]
+        _, (covered, _) = jax.jvp(
+            lambda level: self.immersion(level, motion), (head,), (jnp.ones_like(head),)
+        )
+        return chain.factor(self.elements.at[:, -1, -1].add(self.advection.gravity * covered))
+
+    def size(self, change: Array, moved: Array) -> Array:
+        """How far a Newton step moves the water and the bodies, as a share of the depth."""
+        cells = self.advection.cells
+        levels = self.tau * abs(cells.divergence(change[:, 0])).max()
+        # The head of a covered cell moves no water, and is only as exact as a second derivative.
+        heads = 1e-3 * abs(change[:, -1]).max()
+        return (levels + heads + self.tau**2 * abs(moved).max(initial=0.0)) / cells.depth.max()
+
+
+def linear_part(
+    advection: Advection, tau: Array, kinetic: Array, momentum: Array, level: Array
+) -> tuple[Array, Array]:
+    """The matrix and load of open water, given the kinetic energy's elements, and the generalised
+    momentum and the level that the step would reach if the head and the discharge were 0."""
+    cells, g, modes = advection.cells, advection.gravity, kinetic.shape[1] // 2
+    n, closed = modes + 1, advection.mobility == 0
+    units = np.eye(2 * n)
+    jump, head = units[n] - units[0], units[-1]
+    blocks = kinetic.reshape(-1, 2, modes, 2, modes)
+    elements = jnp.pad(blocks, ((0, 0), (0, 0), (0, 1), (0, 0), (0, 1))).reshape(-1, 2 * n, 2 * n)
+    elements -= (g * cells.area)[:, None, None] * np.outer(head, head)[None]
+    elements -= tau * g * (np.outer(jump, head) + np.outer(head, jump))[None]
+
+    pinned = jnp.zeros((len(closed), n), dtype=bool).at[0, -1].set(True)
+    pinned = pinned.at[:, :modes].set(closed[:, None])
+    load = jnp.zeros(pinned.shape).at[:, 0].set(momentum).at[1:, -1].set(-g * cells.area * level)
+    return chain.pin(elements, pinned), load * ~pinned
