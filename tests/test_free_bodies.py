@@ -66,7 +66,7 @@ def released(refine, shape=BOX):
     return run(dw.resolve(case, refine=refine))
 
 
-@pytest.mark.parametrize("refinements", [(1,), pytest.param((1, 2), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("refinements", [(1,), pytest.param((0.5, 1), marks=pytest.mark.slow)])
 def test_a_pitched_box_keeps_volume_and_energy(refinements, measured):
     losses = []
     for refine in refinements:

@@ -136,7 +136,7 @@ def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
     below = max([deepest - float(h.rest.draft) for h in hulls.values()] or [deepest / 2])
     return _Needs(
         dx,
-        min(near, dx),
+        near,
         min(periods),
         max(periods),
         _wavelength(case, max(periods), deepest),
