@@ -17,6 +17,8 @@ from diffwave.simulation import simulate
 from diffwave.solver.core import discretize, initial_state, observe, step
 from diffwave.solver.status import Status
 from diffwave.studies.hydrodynamics import hydrodynamics
+from diffwave.studies.sweep.matrix import power_matrix
+from diffwave.studies.sweep.study import sweep
 
 __all__ = [
     "Axisymmetric",
@@ -39,6 +41,7 @@ __all__ = [
     "load_case",
     "load_result",
     "observe",
+    "power_matrix",
     "read_series",
     "read_spectra",
     "replace",
@@ -47,4 +50,5 @@ __all__ = [
     "seas",
     "simulate",
     "step",
+    "sweep",
 ]

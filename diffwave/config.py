@@ -36,6 +36,8 @@ def configure(
         raise InputError(f"precision: {precision!r} is not offered; use 'float64' or 'float32'.")
     _float32_chosen = precision == "float32"
     jax.config.update("jax_enable_x64", not _float32_chosen)
+    if _float32_chosen:  # Accelerators would otherwise multiply matrices with 10 bits or fewer.
+        jax.config.update("jax_default_matmul_precision", "highest")
 
     flags = os.environ.get("XLA_FLAGS", "")
     if _FUSED_LOOPS not in flags:

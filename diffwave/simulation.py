@@ -111,19 +111,26 @@ def _finish(case: Case, params: Params, last: State, starts: State, rows: Sample
 
 
 @eqx.filter_jit
-def _simulate(case: Case, hulls: Any) -> Result:
+def simulate_and_reduce(
+    case: Case, hulls: Any, reduce: Callable[[Params, Sample], Any] | None
+) -> tuple[Result, Any]:
+    """The result, and what `reduce` makes of each block's rows, stacked over the blocks.
+
+    A compiled caller that uses only the second never stores the samples. The last block is filled
+    up with copies of the last sample.
+    """
     params, blocks = core.build(case, hulls), _blocks(case)
 
-    def block(state: State, number: Array) -> tuple[State, tuple[State, Sample]]:
+    def block(state: State, number: Array) -> tuple[State, tuple[State, Sample, Any]]:
         ahead, rows = _run_block(params, state, number, blocks.samples)
-        return ahead, (state, rows)
+        return ahead, (state, rows, reduce(params, rows) if reduce else None)
 
-    last, (starts, rows) = jax.lax.scan(
+    last, (starts, rows, reduced) = jax.lax.scan(
         jax.checkpoint(block, prevent_cse=False),
         core.initial_state(params),
         jnp.arange(blocks.count, dtype=jnp.int32),
     )
-    return _finish(case, params, last, starts, rows)
+    return _finish(case, params, last, starts, rows), reduced
 
 
 @eqx.filter_jit
@@ -183,7 +190,7 @@ def simulate(
         warnings.warn(note, ValidityWarning, stacklevel=2)
 
     if progress is None or hulls is None:
-        result = _simulate(case, hulls)
+        result, _ = simulate_and_reduce(case, hulls, None)
     else:
         result = _simulate_in_view(case, hulls, progress)
     if is_traced(result.status):

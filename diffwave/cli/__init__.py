@@ -65,6 +65,36 @@ def hydro(case: CaseName, /, *, output: Output, settings: Settings = None) -> No
     run_hydro(case, output, settings or [])
 
 
+@app.command
+def sweep(
+    case: CaseName,
+    /,
+    *,
+    output: Output,
+    settings: Settings = None,
+    restart: bool = False,
+    coordinator: str | None = None,
+    processes: Annotated[int | None, Parameter(env_var="SLURM_NTASKS")] = None,
+    process: Annotated[int | None, Parameter(env_var="SLURM_PROCID")] = None,
+    bind: str | None = None,
+) -> None:
+    """Run the ensemble in a case's [sweep] table, or resume it.
+
+    Args:
+        restart: Discard the chunks that an earlier sweep left in the folder.
+        coordinator: HOST:PORT of process 0, to share the members among several processes.
+        processes: How many processes there are.
+        process: Which of them this is, from 0.
+        bind: HOST:PORT on which process 0 listens, if not the coordinator's own.
+    """
+    from diffwave.cli.sweeping import run_sweep
+    from diffwave.studies.sweep.cluster import join
+
+    if coordinator is not None:
+        join(coordinator, processes, process, bind)
+    run_sweep(case, output, settings or [], restart=restart)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0 for success, 2 for bad input, 1 for a run that failed."""
     try:

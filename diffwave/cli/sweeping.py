@@ -1,0 +1,225 @@
+"""`diffwave sweep`."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from diffwave import limits
+from diffwave.case.domain import DOFS
+from diffwave.case.scales import ROTATIONS
+from diffwave.case.schema import ANY, KeyProblem, Numbers, one_of, suggest, within
+from diffwave.cli.common import open_case, progress_bar, report, study_table
+from diffwave.config import configure
+from diffwave.errors import SimulationError
+from diffwave.io.casefile import CaseFile, case_text
+from diffwave.io.occurrence import read_occurrence
+from diffwave.io.outputs import filling, write_csv, write_netcdf
+from diffwave.studies.sweep import chunks, cluster
+from diffwave.studies.sweep.design import whole
+from diffwave.studies.sweep.matrix import power_matrix
+from diffwave.studies.sweep.statistics import STATISTICS
+from diffwave.studies.sweep.study import sweep
+
+_TABLES = ("values", "paired", "random", "power_matrix")
+_KEYS = (*_TABLES, "draws", "seed", "outputs", "sensitivities", "quantiles", "batch", "precision")
+_MATRIX_KEYS = ("hm0", "te", "occurrence")
+_RANGE_KEYS = ("from", "to", "count", "log")
+_BANDS = (0.05, 0.25, 0.75, 0.95)
+_MEGAWATT_HOUR = 3.6e9
+_BRIEF: Any = {"float": "{:.5g}".format}
+
+
+def run_sweep(source: str, output: Path, settings: list[str], *, restart: bool) -> None:
+    """Run the file's [sweep] table. Of several processes, the first writes the results."""
+    configure()  # Before the processes first meet, which starts XLA.
+    with cluster.together():
+        file = open_case(source, settings, output)
+        table = _read_table(file)
+        options = _options(table)
+        if restart:
+            chunks.discard(output / "chunks")
+    study: Any = power_matrix if "power_matrix" in table else sweep
+    shares: list[float] = []
+    with progress_bar("Sweeping") as move_bar:
+
+        def progress(share: float) -> None:
+            shares.append(share)
+            move_bar(share)
+
+        dataset = study(file.case, **options, checkpoint=output / "chunks", progress=progress)
+    survived = bool((dataset["status"] == 0).any())
+    if not survived and (output / "result.nc").exists():
+        output = output / "failed"  # A failure does not replace an earlier result.
+    with cluster.together():
+        if jax.process_index() == 0:
+            _save(file._replace(studies=file.studies | {"sweep": table}), dataset, output)
+    if not survived:
+        raise SimulationError(f"Every member failed. Their statuses are in {output}.")
+    if jax.process_index() == 0:
+        report(_summary(dataset, resumed=shares[0]), output)
+
+
+def _read_table(file: CaseFile) -> dict[str, Any]:
+    """The [sweep] table with `--set` applied, and any occurrence file read into it."""
+    given = file.studies.get("sweep")
+    if not given:
+        raise KeyProblem(
+            "sweep", "the case has no such table; `diffwave example power-matrix` shows one."
+        )
+    for name in set(_TABLES) & set(given):
+        if not isinstance(given[name], dict):
+            raise KeyProblem(f"sweep.{name}", f"expected a table; write it as [sweep.{name}].")
+        given[name] = given[name] if name == "power_matrix" else _by_path(given[name], name)
+    for key in [key for key in given if "." in key and key.partition(".")[0] in _TABLES]:
+        name, _, rest = key.partition(".")
+        changed = given.get(name, {}) | {rest: given.pop(key)}
+        given[name] = {path: value for path, value in changed.items() if value is not None}
+    table = {k: v for k, v in study_table(file, "sweep", _KEYS).items() if v is not None}
+    if (matrix := table.get("power_matrix")) is not None:
+        with within("sweep.power_matrix"):
+            table["power_matrix"] = _read_matrix(matrix, file.folder)
+    return table
+
+
+def _by_path(table: dict[str, Any], name: str, prefix: str = "") -> dict[str, Any]:
+    """TOML reads a path without quotes as tables within tables; join their keys up again."""
+    flat = {}
+    for key, value in table.items():
+        inner = list(value.items()) if isinstance(value, dict) else []
+        if name == "random":
+            nested = any(isinstance(item, dict) for _, item in inner)
+        else:
+            nested = bool(inner) and not any(key in _RANGE_KEYS for key, _ in inner)
+        flat |= _by_path(value, name, f"{prefix}{key}.") if nested else {prefix + key: value}
+    return flat
+
+
+def _read_matrix(matrix: dict[str, Any], folder: Path) -> dict[str, Any]:
+    for key in set(matrix) - set(_MATRIX_KEYS):
+        raise KeyProblem(key, f"unknown key. {suggest(key, _MATRIX_KEYS)}")
+    if isinstance(name := matrix.get("occurrence"), str):
+        for key in {"hm0", "te"} & set(matrix):
+            raise KeyProblem(key, "comes from the occurrence file; remove this key.")
+        arrays = read_occurrence(folder / name)
+        return {key: array.tolist() for key, array in zip(_MATRIX_KEYS, arrays, strict=True)}
+    for key in {"hm0", "te"} - set(matrix):
+        raise KeyProblem(key, "missing; add this key, or name a file as the occurrence.")
+    return matrix
+
+
+def _options(table: dict[str, Any]) -> dict[str, Any]:
+    """The study's arguments, with ranges written out. The precision takes effect here."""
+    options = dict(table)
+    with within("sweep.precision"):
+        precision: Any = one_of(("float64", "float32"))(options.pop("precision", "float64"))
+    configure(precision=precision)
+    for name in {"values", "paired", "power_matrix"} & set(options):
+        with within(f"sweep.{name}"):
+            options[name] = {key: _spread(key, value) for key, value in options[name].items()}
+    matrix = options.pop("power_matrix", {})
+    return options | matrix
+
+
+def _spread(key: str, values: Any) -> Any:
+    """A list as it is, or the values of `{ from, to, count }`, both ends included."""
+    if not isinstance(values, dict):
+        return values
+    if set(values) - {"log"} != {"from", "to", "count"}:
+        raise KeyProblem(key, "give a list, or a range such as { from = 1, to = 2, count = 5 }.")
+    with within(key):
+        count = whole("count", values["count"], 1, limits.MEMBERS)
+        ends = Numbers(ANY, ((2,),), "numbers for from and to")([values["from"], values["to"]])
+        log = values.get("log", False)
+        if not isinstance(log, bool) or (log and ends.min() <= 0):
+            raise KeyProblem("log", "make it true or false; true needs both ends to be positive.")
+    return (np.geomspace if log else np.linspace)(ends[0], ends[1], count)
+
+
+def _save(file: CaseFile, dataset: xr.Dataset, output: Path) -> None:
+    from diffwave.plot import ensembles
+
+    shares = dataset["quantile"].values if dataset.sizes.get("quantile", 0) > 1 else _BANDS
+    with filling(output) as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "All-NaN slice")  # Failed members leave gaps in curves.
+        (folder / "case.toml").write_text(case_text(file.case, file.studies), encoding="utf-8")
+        # A body's name may hold a slash, which NetCDF keeps for groups.
+        names = {name: str(name).replace("/", "|") for name in (*dataset.dims, *dataset.coords)}
+        renamed = dataset.rename({old: new for old, new in names.items() if old != new})
+        write_netcdf(renamed, folder / "result.nc")
+        write_csv(_columns(dataset), folder / "members.csv")
+        figures = {"bands.png": ensembles.bands(dataset, shares)}
+        if "power_matrix" in dataset:
+            write_csv(_columns(dataset, "power_matrix"), folder / "power_matrix.csv")
+            figures["power_matrix.png"] = ensembles.power_matrix(dataset)
+        else:
+            figures["sweep.png"] = ensembles.responses(dataset, shares)
+        for name, figure in figures.items():
+            if figure is not None:
+                figure.savefig(folder / name)
+
+
+def _columns(dataset: xr.Dataset, like: str = "status") -> dict[str, Any]:
+    """A row for each element of one variable: its coordinates, and what else varies like it."""
+    rows, columns = dataset[like], {}
+    for name in (*dataset.coords, *dataset.data_vars):
+        values = dataset[name]
+        inner = [dim for dim in values.dims if dim not in rows.dims]
+        if name in dataset.coords or name == "occurrence":
+            wanted = not inner
+        else:
+            wanted = set(rows.dims) <= set(values.dims) and not {"time", "quantile"} & set(inner)
+            wanted &= like == "status" or name == like
+        if not wanted:
+            continue
+        unit = values.attrs.get("units", "1")
+        for index in np.ndindex(*(values.sizes[dim] for dim in inner)):
+            words = [
+                str(name),
+                *(str(values[d].values[i]) for d, i in zip(inner, index, strict=True)),
+            ]
+            part = values.variable.isel(dict(zip(inner, index, strict=True)))
+            heading = " ".join(words) + f" [{unit}]" * (unit != "1")
+            columns[heading] = part.set_dims(dict(rows.sizes)).values.ravel()
+    return columns
+
+
+def _summary(dataset: xr.Dataset, resumed: float) -> dict[str, str]:
+    status, power = dataset["status"], dataset["mean_power"]
+    axes = " × ".join(f"{size} {dim}" for dim, size in status.sizes.items())
+    lines = {"members": f"{status.size:,} ({axes}), {int((status != 0).sum()):,} failed"}
+    if resumed:
+        lines["resumed"] = f"{resumed:.0%} of the work came from saved chunks"
+    for name, values in dataset.data_vars.items():
+        if name == "annual_energy":
+            unit = values.attrs["units"].replace("J", "MWh")
+            lines["annual energy"] = _span(values / _MEGAWATT_HOUR, unit)
+        elif name in ("mean_power", "annual_mean_power", *STATISTICS):
+            lines |= _spans(values)
+    if power.max() > 0:
+        best = power.isel(power.argmax(...)).coords.items()
+        where = (f"{name} = {np.array2string(x.values, formatter=_BRIEF)}" for name, x in best)
+        lines["most power at"] = ", ".join(where)
+    return lines
+
+
+def _spans(values: xr.DataArray) -> dict[str, str]:
+    """The range of an output, for each dof apart. What is zero throughout is left out."""
+    name, units = str(values.name).replace("_", " "), values.attrs["units"].split(" or ")
+    parts = {name: (values, units[0])}
+    if "dof" in values.dims:
+        parts = {
+            f"{name}, {dof}": (values.sel(dof=label), units[dof in ROTATIONS])
+            for label, dof in zip(values["dof"].values, DOFS, strict=True)
+        }
+    return {label: _span(*part) for label, part in parts.items() if part[0].fillna(0).any()}
+
+
+def _span(values: xr.DataArray, unit: str) -> str:
+    if values.isnull().all():
+        return "unknown, since members that it needs have failed"
+    low, high = float(values.min()), float(values.max())
+    return f"{low:.5g} {unit}" if low == high else f"{low:.5g} to {high:.5g} {unit}"
