@@ -10,11 +10,15 @@ import jax
 from diffwave.errors import InputError, ValidityWarning
 
 # On a CPU, the first option compiles a whole time loop into one kernel, which runs several times
-# faster, and the second halves the time that compiling takes. XLA ignores backend options that it
-# does not know, so other versions are safe.
+# faster, the second halves the time that compiling takes, and without the third, sampling gauges
+# slows a shallow-water run twofold. XLA ignores backend options that it does not know, so other
+# versions are safe.
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _FUSED_LOOPS = "xla_cpu_small_while_loop_byte_threshold"
-_CPU_OPTIONS = f"{_FUSED_LOOPS}=100000000000,xla_cpu_disable_new_fusion_emitters=1"
+_CPU_OPTIONS = (
+    f"{_FUSED_LOOPS}=100000000000,xla_cpu_disable_new_fusion_emitters=1,"
+    "xla_cpu_disable_loop_unrolling=1"
+)
 
 _float32_chosen = False
 
