@@ -87,7 +87,7 @@ def _read_table(file: CaseFile) -> dict[str, Any]:
 
 def _by_path(table: dict[str, Any], name: str, prefix: str = "") -> dict[str, Any]:
     """TOML reads a path without quotes as tables within tables; join their keys up again."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         inner = list(value.items()) if isinstance(value, dict) else []
         if name == "random":

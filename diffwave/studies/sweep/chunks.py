@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 
 from diffwave import __version__
@@ -33,7 +33,7 @@ Identity = dict[str, Any]
 
 def _digest(*parts: Any) -> str:
     def arrays(array: np.ndarray) -> Any:
-        return array.shape, hashlib.sha256(np.ascontiguousarray(array)).hexdigest()
+        return array.shape, hashlib.sha256(array.tobytes()).hexdigest()
 
     return hashlib.sha256(json.dumps(parts, default=arrays).encode()).hexdigest()[:16]
 
@@ -48,7 +48,7 @@ def identify(case: Case, design: Design, groups: list[Group], request: Request) 
     return {
         "format": FORMAT_VERSION,
         "release of diffwave": __version__,
-        "precision": "float64" if jax.config.jax_enable_x64 else "float32",
+        "precision": str(jnp.result_type(float)),
         "case": described,
         "set of values": _digest(columns),
         "list of outputs or sensitivities": _digest(request),

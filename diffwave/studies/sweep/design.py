@@ -32,7 +32,10 @@ class Column:
         """The values as a coordinate: numbers or words as they are, anything else as JSON."""
         if not self.static:
             return self.values
-        plain = [None if value is None else to_plain(value) for value in self.values]
+        try:
+            plain = [None if value is None else to_plain(value) for value in self.values]
+        except KeyProblem:
+            raise KeyProblem("", "give numbers, words, lists or tables as its values.") from None
         if all(isinstance(value, int | float) for value in plain):
             return np.array(plain)
         return np.array([value if isinstance(value, str) else json.dumps(value) for value in plain])
@@ -144,7 +147,7 @@ def _table(table: Any, key: str) -> Mapping[str, Any]:
 
 def _length(path: str, values: Any) -> int:
     listed = isinstance(values, Sequence) and not isinstance(values, str | bytes)
-    if not (listed or getattr(values, "ndim", 0)) or not len(values):
+    if not (listed or getattr(values, "shape", ())) or not len(values):
         raise KeyProblem(path, "give a list of at least one value, such as [1.0, 2.0].")
     return len(values)
 
@@ -155,7 +158,10 @@ def _column(case: Case, path: str, axis: int, values: Any) -> Column:
     except ValueError:  # Lists of unequal length, which no one program can take.
         array = np.asarray(None)
     if is_static(case, path) or array.dtype.kind not in "fiu":
-        return Column(axis, list(values) if isinstance(values, Sequence) else array.tolist(), True)
+        column = Column(axis, [*values] if isinstance(values, Sequence) else array.tolist(), True)
+        with within(path):
+            column.labels()
+        return column
     if not np.isfinite(array).all():
         raise KeyProblem(path, "holds NaN or infinity; give finite numbers.")
     if path != SEED:

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from diffwave import limits
@@ -82,7 +83,7 @@ def run_chunks(
     Python's lock, so that threads also fill a CPU's cores, however JAX was set up.
     """
     arrays, structure = split(group.case)
-    x64, stop = jax.config.jax_enable_x64, threading.Event()
+    x64, stop = jnp.result_type(float) == np.float64, threading.Event()
     devices = devices[: len(chunks)]
 
     def batch_of(members: np.ndarray) -> dict[str, Any]:
