@@ -75,19 +75,19 @@ def _in_new_process(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def _sweep_and_peak(name, members):
+def _sweep_and_peak(name, members, changes):
     dw.configure()
     case, values = _ensemble(name, members)
-    start = time.perf_counter()
+    case, start = dw.replace(case, changes), time.perf_counter()
     failed = int((dw.sweep(case, values).status != 0).sum())
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
     return {"peak_gb": gigabytes, "failed": failed, "wall_s": time.perf_counter() - start}
 
 
-def peak_memory(name="floating", members=10_000):
+def peak_memory(name="floating", members=10_000, changes=None):
     """The most memory that a process holds while it runs an ensemble."""
-    return _in_new_process(_sweep_and_peak, name, members)
+    return _in_new_process(_sweep_and_peak, name, members, changes or {})
 
 
 def float32_error(name="buoy"):

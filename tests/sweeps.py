@@ -8,6 +8,8 @@ from pathlib import Path
 
 import diffwave as dw
 
+dw.configure()  # Cases are resolved as tests are collected, which starts XLA.
+
 TEXT = """
 [domain]
 kind = "flume"

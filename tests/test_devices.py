@@ -11,6 +11,7 @@ import xarray as xr
 from cases import CYLINDER, around_axis, regular
 from sweeps import (
     DAMPING,
+    DRAFT,
     OUTPUTS,
     VALUES,
     finish,
@@ -77,7 +78,7 @@ def test_a_whole_run_and_its_gradient_lower_for_cuda():
 def test_float32_is_close_to_float64(tmp_path):
     case = write_case(tmp_path, sweep_table(keys="precision = 'float32'"))
     ((status, output),) = finish(start_python("-m", "diffwave", "sweep", case, "-o", tmp_path))
-    assert status == 0 and "float32" not in output, output
+    assert status == 0 and "computing in" not in output, output
     single, double = dw.load_result(tmp_path), dw.sweep(small_case(), VALUES, outputs=OUTPUTS)
     for name in ["mean_power", *OUTPUTS]:
         assert single[name].dtype == np.float32
@@ -86,7 +87,7 @@ def test_float32_is_close_to_float64(tmp_path):
 
 
 ON_THREE_DEVICES = """
-import sys, jax, sweeps, diffwave as dw
+import sys, jax, diffwave as dw
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_num_cpu_devices", 3)
 used, call = set(), jax.stages.Compiled.__call__
@@ -97,18 +98,20 @@ def noting_the_device(*arguments):
     return outputs
 
 jax.stages.Compiled.__call__ = noting_the_device
-values = sweeps.VALUES | {"waves.seed": range(10)}
-dw.sweep(sweeps.small_case(), values, outputs=[]).to_netcdf(sys.argv[1], engine="h5netcdf")
+result = dw.sweep(dw.load_case(sys.argv[1]), {"waves.seed": range(30)}, outputs=[])
+result.to_netcdf(sys.argv[2], engine="h5netcdf")
 print(len(used), "devices")
 """
 
 
 @pytest.mark.slow
 def test_every_device_works_without_configure(tmp_path):
-    process = start_python("-c", ON_THREE_DEVICES, tmp_path / "result.nc", XLA_FLAGS="")
+    files = write_case(tmp_path), tmp_path / "result.nc"
+    process = start_python("-c", ON_THREE_DEVICES, *files, XLA_FLAGS="")
     ((status, output),) = finish(process)
     assert status == 0 and "3 devices" in output, output
-    here = dw.sweep(small_case(), VALUES, outputs=OUTPUTS).mean_power
+    grid = dw.sweep(small_case(), VALUES | {DAMPING: [2e4]}, outputs=OUTPUTS)
+    here = grid.mean_power.sel({DRAFT: 3.0, DAMPING: 2e4}, drop=True)
     there = dw.load_result(tmp_path).mean_power.sel({"waves.seed": VALUES["waves.seed"]})
     xr.testing.assert_allclose(there, here, rtol=1e-9)
 

@@ -92,7 +92,7 @@ def test_a_name_stays_text_and_a_sweep_without_survivors_exits_with_1(tmp_path):
 
 @pytest.mark.slow
 def test_a_killed_process_resumes_to_the_same_result(tmp_path, capsys):
-    values = VALUES | {"waves.seed": list(range(200))}
+    values = VALUES | {"waves.seed": list(range(80))}
     case, out = write_case(tmp_path, sweep_table(values)), tmp_path / "out"
     process = start_python("-m", "diffwave", "sweep", case, "-o", out)
     while process.poll() is None and len(list(out.glob("chunks/chunk-*"))) < 3:

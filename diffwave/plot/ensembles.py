@@ -7,17 +7,21 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from diffwave.case.scales import ROTATIONS
 from diffwave.plot.style import SURFACE, legend, literal, panels
 from diffwave.studies.sweep.member import BOOKKEEPING, SENSITIVITY
 from diffwave.studies.sweep.study import QUANTILES, chance_dims
 
 _MOST_PANELS, _MOST_CURVES, _MOST_POINTS = 4, 10, 5000
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 def _label(values: xr.DataArray) -> str:
     unit = values.attrs.get("units", "1")
-    name = "\n".join(textwrap.wrap(str(values.name), 34))
-    return literal(name if unit == "1" else f"{name} [{unit}]")
+    if "dof" in values.coords and " or " in unit:
+        unit = unit.split(" or ")[values["dof"].item().lower() in ROTATIONS]
+    text = str(values.name) + f" [{unit.replace(' ', _NO_BREAK)}]" * (unit != "1")
+    return literal(textwrap.fill(text, 26, break_long_words=False))
 
 
 def _words(values: xr.DataArray, dims: Any) -> str:
