@@ -39,6 +39,8 @@ def configure(
     if precision not in ("float64", "float32"):
         raise InputError(f"precision: {precision!r} is not offered; use 'float64' or 'float32'.")
     _float32_chosen = precision == "float32"
+    if jax.dtypes.canonicalize_dtype(float) != precision:
+        jax.clear_caches()  # Traced programs pin NumPy constants to the precision of their time.
     jax.config.update("jax_enable_x64", not _float32_chosen)
     if _float32_chosen:  # Accelerators would otherwise multiply matrices with 10 bits or fewer.
         jax.config.update("jax_default_matmul_precision", "highest")

@@ -167,9 +167,7 @@ class ClosedForm(Scheme):
             return (_moved(flow, reach * dt, slope), total), None
 
         none = Powers(jnp.zeros(len(self.mechanics.bodies)), *jnp.zeros(len(Powers._fields) - 1))
-        # JAX would remember the precision in which it first met a bare NumPy constant.
-        rows = tuple(map(jnp.asarray, _RUNGE_KUTTA))
-        return jax.lax.scan(stage, (flow, Advance(flow, none)), rows)[0][1]
+        return jax.lax.scan(stage, (flow, Advance(flow, none)), _RUNGE_KUTTA)[0][1]
 
     def _wall_levels(self, now: Instant) -> Array:
         """The surface at each wall, in the frame of its hull at rest."""
