@@ -94,10 +94,12 @@ def float32_error(name="buoy"):
     """The largest error of float32 over three members, as a share of the largest float64 value."""
     case, values = _ensemble(name, 3)
     options = {"outputs": ["heave", "heave_std"], "sensitivities": list(values)}
-    double = dw.sweep(case, values, **options)
-    with jax.enable_x64(False), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "JAX is computing in float32")
+    dw.configure(precision="float32")
+    try:
         single = dw.sweep(case, values, **options)
+    finally:
+        dw.configure()
+    double = dw.sweep(case, values, **options)
     names = "heave", "heave_std", "mean_power", "heave_std_sensitivity", "mean_power_sensitivity"
     return {
         key: float(abs(single[key] - double[key]).max(skipna=False) / abs(double[key]).max())

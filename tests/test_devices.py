@@ -39,28 +39,35 @@ def lowered_for_cuda(function, *arguments):
     return text
 
 
-@pytest.mark.parametrize(
-    ("model", "x64"),
-    [("shallow-water", False), pytest.param("finite-depth", True, marks=pytest.mark.slow)],
-)
-def test_the_step_and_its_gradient_lower_for_cuda(model, x64):
-    case = CASES[model]()
-    with jax.enable_x64(x64):
-        params = jax.eval_shape(dw.discretize, case)
-        state = jax.eval_shape(dw.initial_state, params)
-        inputs, structure = jax.tree.flatten((state, params))
+def check_step_lowers(case, dtype):
+    params = jax.eval_shape(dw.discretize, case)
+    inputs, structure = jax.tree.flatten((jax.eval_shape(dw.initial_state, params), params))
 
-        def step(*leaves):
-            return jax.tree.leaves(dw.step(*structure.unflatten(leaves)))
+    def step(*leaves):
+        return jax.tree.leaves(dw.step(*structure.unflatten(leaves)))
 
-        @eqx.filter_grad
-        def gradient(leaves):
-            return sum((x**2).sum() for x in step(*leaves) if eqx.is_inexact_array(x))
+    @eqx.filter_grad
+    def gradient(leaves):
+        return sum((x**2).sum() for x in step(*leaves) if eqx.is_inexact_array(x))
 
-        forward = lowered_for_cuda(step, *inputs)
-        backward = lowered_for_cuda(lambda *leaves: jax.tree.leaves(gradient(leaves)), *inputs)
+    forward = lowered_for_cuda(step, *inputs)
+    backward = lowered_for_cuda(lambda *leaves: jax.tree.leaves(gradient(leaves)), *inputs)
     assert len(backward) > len(forward)
-    assert ("f64>" in forward) == x64
+    assert set(re.findall(r"(f\d\d)>", backward)) == {dtype}
+
+
+def test_the_step_and_its_gradient_lower_for_cuda():
+    check_step_lowers(CASES["shallow-water"](), "f64")
+
+
+@pytest.mark.slow
+def test_they_lower_in_float32_too_after_a_change_of_precision():
+    check_step_lowers(CASES["finite-depth"](), "f64")
+    dw.configure(precision="float32")
+    try:
+        check_step_lowers(CASES["finite-depth"](), "f32")
+    finally:
+        dw.configure()
 
 
 @pytest.mark.slow

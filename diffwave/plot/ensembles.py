@@ -107,6 +107,9 @@ def responses(dataset: xr.Dataset, shares: Any) -> Figure | None:
                 ax.plot(*points, ".", color=SURFACE, markersize=3)
     for ax, x in zip(axes[-len(abscissae) :], abscissae, strict=True):
         ax.set_xlabel(_label(x))
+    if chance and len(chosen) > 1:
+        levels = ", ".join(f"{100 * share:g}" for share in np.unique(shares))
+        axes[0].set_title(f"Medians, and bands between the {levels}% quantiles", fontsize="small")
     legend(axes[len(abscissae) - 1])
     return figure
 
