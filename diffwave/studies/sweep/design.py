@@ -147,7 +147,7 @@ def _table(table: Any, key: str) -> Mapping[str, Any]:
 
 def _length(path: str, values: Any) -> int:
     listed = isinstance(values, Sequence) and not isinstance(values, str | bytes)
-    if not (listed or getattr(values, "shape", ())) or not len(values):
+    if not (listed or getattr(values, "ndim", 0) > 0) or not len(values):
         raise KeyProblem(path, "give a list of at least one value, such as [1.0, 2.0].")
     return len(values)
 
