@@ -18,6 +18,8 @@ from diffwave.solver.core import discretize, initial_state, observe, step
 from diffwave.solver.status import Status
 from diffwave.studies.hydrodynamics import hydrodynamics
 from diffwave.studies.hydrostatics import hydrostatics
+from diffwave.studies.sweep.matrix import power_matrix
+from diffwave.studies.sweep.study import sweep
 
 __all__ = [
     "Axisymmetric",
@@ -41,6 +43,7 @@ __all__ = [
     "load_case",
     "load_result",
     "observe",
+    "power_matrix",
     "read_series",
     "read_spectra",
     "replace",
@@ -49,4 +52,5 @@ __all__ = [
     "seas",
     "simulate",
     "step",
+    "sweep",
 ]

@@ -10,11 +10,15 @@ import jax
 from diffwave.errors import InputError, ValidityWarning
 
 # On a CPU, the first option compiles a whole time loop into one kernel, which runs several times
-# faster, and the second halves the time that compiling takes. XLA ignores backend options that it
-# does not know, so other versions are safe.
+# faster, the second halves the time that compiling takes, and without the third, sampling gauges
+# slows a shallow-water run twofold. XLA ignores backend options that it does not know, so other
+# versions are safe.
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _FUSED_LOOPS = "xla_cpu_small_while_loop_byte_threshold"
-_CPU_OPTIONS = f"{_FUSED_LOOPS}=100000000000,xla_cpu_disable_new_fusion_emitters=1"
+_CPU_OPTIONS = (
+    f"{_FUSED_LOOPS}=100000000000,xla_cpu_disable_new_fusion_emitters=1,"
+    "xla_cpu_disable_loop_unrolling=1"
+)
 # This library's kernels are for large arrays, and cost several times more on our small ones.
 # XLA aborts on a flag that it does not know, so it is passed only to the versions that have it.
 _NO_YNNPACK = "--xla_cpu_experimental_ynn_fusion_type="
@@ -38,7 +42,11 @@ def configure(
     if precision not in ("float64", "float32"):
         raise InputError(f"precision: {precision!r} is not offered; use 'float64' or 'float32'.")
     _float32_chosen = precision == "float32"
+    if jax.dtypes.canonicalize_dtype(float) != precision:
+        jax.clear_caches()  # Traced programs pin NumPy constants to the precision of their time.
     jax.config.update("jax_enable_x64", not _float32_chosen)
+    if _float32_chosen:  # Accelerators would otherwise multiply matrices with 10 bits or fewer.
+        jax.config.update("jax_default_matmul_precision", "highest")
 
     flags = os.environ.get("XLA_FLAGS", "")
     if _FUSED_LOOPS not in flags:
