@@ -59,7 +59,7 @@ def configure(
 
     if cache is True:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        cache = jax.config.jax_compilation_cache_dir or home / "diffwave"
+        cache = jax.config.values["jax_compilation_cache_dir"] or home / "diffwave"
     if cache is not False:
         jax.config.update("jax_compilation_cache_dir", os.fspath(cache))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
@@ -67,7 +67,7 @@ def configure(
 
 def warn_of_single_precision() -> None:
     """Warn when JAX's default of float32 is in force without having been chosen."""
-    if not jax.config.jax_enable_x64 and not _float32_chosen:
+    if jax.dtypes.canonicalize_dtype(float) != "float64" and not _float32_chosen:
         warnings.warn(
             "JAX is computing in float32. Call diffwave.configure() first for float64, or "
             "diffwave.configure(precision='float32') to choose it.",

@@ -29,7 +29,7 @@ class _Blocks(NamedTuple):
     """The samples, cut into about √steps blocks. Reverse mode keeps one state for each block and
     one for each step of the block in hand. Snapshots fall on the starts of some blocks."""
 
-    count: int
+    number: int
     samples: int
     per_snapshot: int
 
@@ -79,7 +79,7 @@ def _finish(case: Case, params: Params, last: State, starts: State, rows: Sample
     case, resolution, blocks = core.as_arrays(case), case.resolution, _blocks(case)
     count = resolution.samples + 1
     rows = jax.tree.map(
-        lambda x: x.reshape(blocks.count * blocks.samples, *x.shape[2:])[:count], rows
+        lambda x: x.reshape(blocks.number * blocks.samples, *x.shape[2:])[:count], rows
     )
     time = jnp.arange(count) * resolution.sample_interval
     rows = eqx.tree_at(lambda r: r.time, rows, time)
@@ -128,7 +128,7 @@ def simulate_and_reduce(
     last, (starts, rows, reduced) = jax.lax.scan(
         jax.checkpoint(block, prevent_cse=False),
         core.initial_state(params),
-        jnp.arange(blocks.count, dtype=jnp.int32),
+        jnp.arange(blocks.number, dtype=jnp.int32),
     )
     return _finish(case, params, last, starts, rows), reduced
 
@@ -146,11 +146,11 @@ def _simulate_in_view(case: Case, hulls: Any, progress: Callable[[float], None])
     """The same blocks, from a Python loop: a callback inside XLA would defeat its cache."""
     (params, state), blocks = _begin(case, hulls), _blocks(case)
     done = []
-    for number in range(blocks.count):
+    for number in range(blocks.number):
         ahead, rows = _run_block_alone(params, state, np.asarray(number, np.int32), blocks.samples)
         done.append(jax.device_get((state, rows)))
         state = ahead
-        progress((number + 1) / blocks.count)
+        progress((number + 1) / blocks.number)
     return _finish_alone(case, params, state, *jax.tree.map(lambda *x: np.stack(x), *done))
 
 
@@ -159,7 +159,7 @@ def memory_needed(case: Case) -> float:
     resolution, blocks = case.resolution, _blocks(case)
     unknowns = resolution.modes + resolution.wall_modes + 1
     operators = 30 if case.model.kind == "shallow-water" else 40 * unknowns**2 + 300 * unknowns
-    states = (2 if resolution.solver == CLOSED_FORM else 8) * blocks.count + 6 * case.run.snapshots
+    states = (2 if resolution.solver == CLOSED_FORM else 8) * blocks.number + 6 * case.run.snapshots
     row = 20 + 40 * len(case.bodies) + len(case.run.gauges)
     tables = resolution.steps * bool(resolution.sea_samples) * 12 * (1 + 3 * len(case.bodies))
     per_cell = operators + min(states, 8 * resolution.samples) + 2 * len(case.run.gauges)

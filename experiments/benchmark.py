@@ -42,7 +42,9 @@ def schemes():
         first, best = timed(heave, jax.device_put(case), repeats=20 if case is ours else 1)
         exact = dw.exact.return_to_equilibrium(case, np.arange(101) / 10)
         error = np.abs(heave(case)[:, 0] - exact).max()
-        print(f"  {case.numerics.scheme}: error {error:.2e} m in {best:.3g} s (first call {first:.1f} s)")
+        print(
+            f"  {case.numerics.scheme}: error {error:.2e} m in {best:.3g} s (first call {first:.1f} s)"
+        )
         times.append(best)
     print(f"  ratio {times[1] / times[0]:,.0f}")
 
@@ -58,7 +60,11 @@ def peers():
             domain=dw.Flume(length=others.LENGTH, depth=others.DEPTH, left="wall", right="wall"),
             initial={"elevation": surface},
             numerics={"dx": others.LENGTH / cells},
-            run={"duration": others.DURATION, "sample_interval": others.DURATION / 10, "snapshots": 1},
+            run={
+                "duration": others.DURATION,
+                "sample_interval": others.DURATION / 10,
+                "snapshots": 1,
+            },
         )
         start, exact = interval_means(surface, x[:: 40_000 // cells]), others.spectral(cells)
         final = jax.jit(lambda case: dw.simulate(case).snapshots.elevation[-1])
@@ -95,17 +101,29 @@ def section(model, points=3, **changes):
 def gradients():
     """The cost of a reverse-mode gradient with respect to the hull's points, in forward runs."""
     short = {"run__duration": 30.0}
-    cases = {f"{m}, {n} parameters": section(m, n) for m in ("shallow-water", "finite-depth") for n in (3, 100)}
-    cases["moving contact, shallow water"] = section("shallow-water", numerics__waterline="moving", **short)
+    cases = {
+        f"{m}, {n} parameters": section(m, n)
+        for m in ("shallow-water", "finite-depth")
+        for n in (3, 100)
+    }
+    cases["moving contact, shallow water"] = section(
+        "shallow-water", numerics__waterline="moving", **short
+    )
     cases["euler"] = section("euler", **short)
     for name, case in cases.items():
         points = dw.get(case, "bodies.b.shape.points")
 
         def power(z, case=case, points=points):
-            return dw.simulate(dw.replace(case, {"bodies.b.shape.points": points.at[:, 1].set(z)})).mean_power
+            return dw.simulate(
+                dw.replace(case, {"bodies.b.shape.points": points.at[:, 1].set(z)})
+            ).mean_power
 
-        (_, forward), (first, reverse) = (timed(jax.jit(f), points[:, 1], repeats=3) for f in (power, jax.grad(power)))
-        print(f"  {name}: {reverse / forward:.1f} runs of {forward:.3g} s (first call {first:.0f} s)")
+        (_, forward), (first, reverse) = (
+            timed(jax.jit(f), points[:, 1], repeats=3) for f in (power, jax.grad(power))
+        )
+        print(
+            f"  {name}: {reverse / forward:.1f} runs of {forward:.3g} s (first call {first:.0f} s)"
+        )
 
 
 def scaling():
@@ -134,9 +152,16 @@ def real_time():
 def start_up():
     """The command line, with an empty compilation cache and then a warm one."""
     with tempfile.TemporaryDirectory() as folder:
-        environment = {k: v for k, v in os.environ.items() if k != "XLA_FLAGS"} | {"XDG_CACHE_HOME": folder}
+        environment = {k: v for k, v in os.environ.items() if k != "XLA_FLAGS"} | {
+            "XDG_CACHE_HOME": folder
+        }
         run = ["run", "floating", "-o", folder]
-        commands = {"help": ["--help"], "empty cache": run, "warm cache": run, "warm, animated": [*run, "--animate"]}
+        commands = {
+            "help": ["--help"],
+            "empty cache": run,
+            "warm cache": run,
+            "warm, animated": [*run, "--animate"],
+        }
         for name, arguments in commands.items():
             command = [sys.executable, "-m", "diffwave", *arguments]
 
@@ -148,13 +173,17 @@ def start_up():
 
 def ensembles():
     """A sweep's cost per member, and its memory."""
-    subprocess.run([sys.executable, os.path.join(os.path.dirname(__file__), "ensembles.py")], check=True)
+    subprocess.run(
+        [sys.executable, os.path.join(os.path.dirname(__file__), "ensembles.py")], check=True
+    )
 
 
 if __name__ == "__main__":
     dw.configure(cache=False)
     warnings.simplefilter("ignore", dw.ValidityWarning)
-    parts = {f.__name__: f for f in (schemes, peers, gradients, scaling, real_time, start_up, ensembles)}
+    parts = {
+        f.__name__: f for f in (schemes, peers, gradients, scaling, real_time, start_up, ensembles)
+    }
     for name in sys.argv[1:] or parts:
         print(f"{name}: {parts[name].__doc__}", flush=True)
         parts[name]()

@@ -66,7 +66,11 @@ def compiled_loop(start, dt, steps):
                 for i in range(n):
                     jump[i + 1] = u[i + 1] - u[i]
                 for i in range(n):
-                    h, left, right = DEPTH + level[i], jump[i + 1] - jump[i], jump[i + 2] - jump[i + 1]
+                    h, left, right = (
+                        DEPTH + level[i],
+                        jump[i + 1] - jump[i],
+                        jump[i + 2] - jump[i + 1],
+                    )
                     rough = ((i > 0) * left**2 + (i < n - 1) * right**2) ** 2
                     mean = (jump[i] + 2 * jump[i + 1] + jump[i + 2]) / 2
                     steady = (mean**2 / 2 + 9e-6 * GRAVITY * h) ** 2
@@ -79,7 +83,10 @@ def compiled_loop(start, dt, steps):
                 pressure = GRAVITY * depth[i + 1] * (trial_level[i + 1] - trial_level[i])
                 push[i + 1] = -rate * (flux[i + 1] - flux[i] + pressure)
             for i in range(n):
-                trial_level[i], trial_q[i] = level[i] + reach * dt * rise[i], q[i] + reach * dt * push[i]
+                trial_level[i], trial_q[i] = (
+                    level[i] + reach * dt * rise[i],
+                    q[i] + reach * dt * push[i],
+                )
                 next_level[i] += weight * dt / 6 * rise[i]
                 next_q[i] += weight * dt / 6 * push[i]
         for i in range(n):

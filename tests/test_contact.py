@@ -90,9 +90,7 @@ def test_a_box_converges_to_the_closed_form(model, measured):
     case = flume(model, 60.0, 8.0, bodies={"b": body}, run={"duration": 6.0})
     exact = run(dw.resolve(case, refine=8 if model == "shallow-water" else 2)).heave
     moving = dw.replace(case, {"numerics.waterline": "moving"})
-    errors = [
-        np.abs(run(dw.resolve(moving, refine=n)).heave - exact).max() / 0.5 for n in (0.5, 1)
-    ]
+    errors = [np.abs(run(dw.resolve(moving, refine=n)).heave - exact).max() / 0.5 for n in (0.5, 1)]
     assert measured("errors", errors)[-1] < 0.02 and orders(errors).min() > 0.6
 
 

@@ -18,7 +18,9 @@ def blocks(page, language):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python") and p.stem != "records"], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") and p.stem != "records"], ids=lambda p: p.stem
+)
 def test_the_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})
@@ -42,22 +44,36 @@ def test_links_lead_somewhere_and_every_public_name_is_documented():
 
 def combinations():
     table = (ROOT / "docs/choosing-a-model.md").read_text(encoding="utf-8").split("## What goes")[1]
-    head, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in re.findall(r"^\|.*", table, re.M))
+    head, _, *rows = (
+        [cell.strip(" `") for cell in line.split("|")[1:-1]]
+        for line in re.findall(r"^\|.*", table, re.M)
+    )
     for row in rows:
         for model, solver in zip(head[3:], row[3:], strict=True):
-            yield pytest.param(*row[:3], model, solver, marks=[pytest.mark.slow] * (solver != "refused"))
+            yield pytest.param(
+                *row[:3], model, solver, marks=[pytest.mark.slow] * (solver != "refused")
+            )
 
 
 @pytest.mark.parametrize(("domain", "hull", "motion", "model", "solver"), list(combinations()))
 def test_what_goes_together(domain, hull, motion, model, solver):
     dofs = motion.split(", ")
-    body = {"draft": 3.0, "dofs": dofs, "initial": {"heave": 0.2} | ({"pitch": 0.05} if "pitch" in dofs else {})}
+    body = {
+        "draft": 3.0,
+        "dofs": dofs,
+        "initial": {"heave": 0.2} | ({"pitch": 0.05} if "pitch" in dofs else {}),
+    }
     tables = {"run": {"duration": 1.0, "sample_interval": 0.1}}
 
     def case():
         if domain == "flume":
             shape = BOX if hull == "wall-sided" else {"kind": "circle", "radius": 4.0}
-            return flume(model, 30.0, bodies={"b": body | {"x": 15.0, "shape": shape, "gravity_height": 2.0}}, **tables)
+            return flume(
+                model,
+                30.0,
+                bodies={"b": body | {"x": 15.0, "shape": shape, "gravity_height": 2.0}},
+                **tables,
+            )
         shape = CYLINDER if hull == "wall-sided" else {"kind": "cone", "radius": 6.0, "height": 6.0}
         return around_axis(model, bodies={"b": body | {"shape": shape}}, **tables)
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from diffwave.atomic import replacing
 from diffwave.errors import InputError
-from diffwave.io.atomic import replacing
 from diffwave.io.source import FilePath, naming, parsing
 
 if TYPE_CHECKING:

@@ -39,7 +39,6 @@ class Fluxes(NamedTuple):
     flux: Array  # of momentum, through cells
     rate: Array  # of momentum, on faces
     inflow: Array  # of energy through open ends, per unit density
-    loss: Array  # of energy in bores, per unit density
 
 
 class Advection(eqx.Module):
@@ -72,8 +71,8 @@ class Advection(eqx.Module):
     def _across(self, values: Array) -> Array:
         return values * self.cells.width if self.revolved else values
 
-    def viscosity(self, elevation: Array, discharge: Array) -> Array:
-        """Each cell's viscous flux per unit jump in velocity.
+    def viscosity(self, elevation: Array, discharge: Array) -> tuple[Array, Array]:
+        """Each cell's viscous flux per unit jump in velocity, and the power that it all takes.
 
         It is that of an upwind scheme where the jump changes from cell to cell, as in a bore, and
         falls as dx⁴ below that where the flow is smooth. It has no kink, so gradients exist.
@@ -85,7 +84,8 @@ class Advection(eqx.Module):
         rough = (2 * mean(self.linked * (after - before) ** 2)) ** 2
         steady = (mean(before + after) ** 2 / 2 + _FAINT**2 * self.gravity * depth) ** 2
         switch = rough / (rough + steady)
-        return stored(switch * jnp.sqrt(self.gravity * depth) * depth * self.viscous_width)
+        viscosity = stored(switch * jnp.sqrt(self.gravity * depth) * depth * self.viscous_width)
+        return viscosity, (viscosity * jump**2).sum()
 
     def __call__(
         self,
@@ -108,8 +108,7 @@ class Advection(eqx.Module):
         if self.ends is not None:
             beyond, inflow = self._open_ends(tick, elevation, discharge)
             push -= spread(beyond, (0, -1), len(push))
-        loss = (viscosity * (u1 - u0) ** 2).sum()
-        return Fluxes(depth, velocity, crop(fluxes), -self.mobility * push, inflow, loss)
+        return Fluxes(depth, velocity, crop(fluxes), -self.mobility * push, inflow)
 
     def _open_ends(self, tick: Array, elevation: Array, discharge: Array) -> tuple[Array, Array]:
         """The momentum and the energy that flow in at each end."""

@@ -71,15 +71,15 @@ class FluxForm(Water):
         free = self.dispersion.inverse(self.impulse * now.momentum)
         return stored(free + combine(self.dispersion.response, now.speeds))
 
-    def prepare(self, now: Instant) -> Array:
+    def prepare(self, now: Instant) -> tuple[Array, Array]:
         if self.dispersion is not None:  # No bore forms.
-            return 0.0
+            return 0.0, 0.0
         return self.advection.viscosity(now.elevation, self.discharge(now))
 
-    def balance(self, now: Instant, held: Array, rows: int) -> Balance:
+    def balance(self, now: Instant, held: tuple[Array, Array], rows: int) -> Balance:
         cells, walls, g = self.advection.cells, self.walls, self.advection.gravity
         discharge, moving = self.discharge(now), len(now.speeds)
-        fluxes = self.advection(now.tick, now.elevation, discharge, held)
+        fluxes = self.advection(now.tick, now.elevation, discharge, held[0])
         rise, rate, inflow = -cells.divergence(discharge), fluxes.rate, fluxes.inflow
         squeeze = self.gap(now.displacement, now.speeds, rows)
         inertia, force = squeeze.inertia, squeeze.force
@@ -111,7 +111,7 @@ class FluxForm(Water):
             head += ((0.0 if self.gap.printed else inside**2) - outside**2) / 2
         force -= (ports * (walls.outwards * head)[None]).sum(axis=1)
         kinetic += (now.speeds[:, None] * inertia[:moving] * now.speeds[None]).sum()
-        return Balance(rise, rate, discharge, inertia, force, inflow, fluxes.loss, kinetic / 2)
+        return Balance(rise, rate, discharge, inertia, force, inflow, held[1], kinetic / 2)
 
     def head_steps(self, now: Instant, change: Instant) -> Array:
         mesh, moving = self.mesh, len(now.speeds)

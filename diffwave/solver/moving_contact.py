@@ -117,9 +117,10 @@ class MovingContact(Scheme):
             impulse, inflow, loss = self._impulse(cells.face_depth), 0.0, 0.0
             rate = stepped * difference(extend(pull)) / impulse
         else:
-            viscosity, still = 0.0, depth
+            viscosity, loss, still = 0.0, 0.0, depth
             if self.model == "shallow-water":
-                viscosity = clear * advection.viscosity(now.level, now.stream[:, 0])
+                viscosity = clear * advection.viscosity(now.level, now.stream[:, 0])[0]
+                loss = (viscosity * difference(advection.velocity(depth, discharge)) ** 2).sum()
             else:  # These two follow the hull, but not the free surface.
                 still = advection.depth(-self.immersion(calm, motion)[0] / cells.area)
             elements, impulse = self._elements(still), self._impulse(still)
@@ -127,7 +128,7 @@ class MovingContact(Scheme):
             # Of the pressure term, only the small part g (h − h_still) ∇φ is explicit.
             excess = advection.mobility * g * cells.width * (depth - still)
             rate = fluxes.rate - excess * difference(extend(guess.head))
-            inflow, loss = fluxes.inflow, fluxes.loss
+            inflow = fluxes.inflow
         if self.model != "shallow-water":
             rising = -cells.divergence(discharge)
             resistance = breaking.resistance(cells, g, self.dt, now.head, rising, clear)

@@ -15,10 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from diffwave import __version__
+from diffwave.atomic import replacing
 from diffwave.case.case import Case
 from diffwave.case.schema import KeyProblem, to_plain
 from diffwave.errors import InputError
-from diffwave.io.atomic import replacing
 from diffwave.studies.sweep.design import Design
 from diffwave.studies.sweep.devices import Outputs
 from diffwave.studies.sweep.groups import Group
