@@ -92,8 +92,8 @@ class Result(Sample):
     def warnings(self) -> tuple[str, ...]:
         """Each way in which the case or the run left its model's range."""
         events = (
-            "Water rose over the deck of body '{}' at t = {:.4g} s. The model takes its walls to "
-            "be of unlimited height; raise the hull's height, or lower the waves.",
+            "Water rose over the deck of body '{}' at t = {:.4g} s. The models do not follow such "
+            "water truly; raise the hull's height, or lower the waves.",
             "Water fell below the corner at the foot of a wall of body '{}' at t = {:.4g} s. The "
             "model keeps the bottom wet; set numerics.waterline = 'moving', or deepen the draft.",
         )

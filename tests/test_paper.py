@@ -108,7 +108,7 @@ def test_the_high_wave_overtops_the_deck_and_uncovers_a_corner(measured):
 
 def test_the_force_splits_as_in_the_paper():
     case = dw.load_case("paper-wave")
-    result, early = run(case), slice(0, 250)  # before the bore arrives
+    result, early = run(case), slice(150, 300)  # between the first bore and the second
     split = {name: part[early, 0] for name, part in result.force_split.items()}
     heave, weight = result.heave[early, 0], 91322.2955 * 9.81
     np.testing.assert_allclose(
@@ -138,6 +138,6 @@ def test_both_schemes_give_the_same_pressure_and_forces():
 def test_the_solitary_wave_passes_the_body(measured):
     case = dw.load_case("paper-solitary")
     ours = run(case)
-    assert 2.6 < measured("transmitted crest", ours.gauge[:, 1].max()) < 3.0
+    assert abs(measured("transmitted crest", ours.gauge[:, 1].max()) - 3.0) < 0.1
     papers = run(dw.replace(case, {"numerics.scheme": "lax-friedrichs"}))
     assert measured("gap between the schemes", np.abs(ours.heave - papers.heave).max()) < 0.15

@@ -8,7 +8,7 @@ from diffwave import dispersion
 from diffwave.case import scales
 from diffwave.case.case import Case
 from diffwave.case.equilibrium import righting
-from diffwave.case.resolution import LAX_FRIEDRICHS
+from diffwave.case.resolution import LAX_FRIEDRICHS, MOVING_CONTACT
 from diffwave.case.scales import Hull
 from diffwave.case.settle import solitary_start
 from diffwave.case.waves import Solitary, WaveTrain
@@ -101,6 +101,10 @@ def _bodies(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
                     f"Body '{name}' is unstable at rest (metacentric height {height:.3g} m) and "
                     "will capsize. Lower its gravity_height, or widen it."
                 )
+        if h.walled and "pitch" in h.body.free:
+            trim = scales.hull(case, name, MOVING_CONTACT).rest.trim
+            if abs(trim) > 0.02:
+                yield f"Body '{name}' is taken as upright, but trims by {trim:.2g} rad. Call resolve."
         travel = abs(h.body.initial.get("heave", 0.0))
         if case.model.kind == "finite-depth" and not h.walled and travel > 0.5 * h.rest.draft:
             yield (

@@ -82,7 +82,7 @@ class Advection(eqx.Module):
         jump = difference(self.velocity(self.depth(elevation), discharge))
         before, after = neighbours(extend(jump * cells.wet))
         rough = (2 * mean(self.linked * (after - before) ** 2)) ** 2
-        steady = (mean(before + after) ** 2 / 2 + _FAINT**2 * self.gravity * depth) ** 2
+        steady = (mean(before + after) ** 2 / 7 + _FAINT**2 * self.gravity * depth) ** 2
         switch = rough / (rough + steady)
         viscosity = stored(switch * jnp.sqrt(self.gravity * depth) * depth * self.viscous_width)
         return viscosity, (viscosity * jump**2).sum()
