@@ -32,7 +32,7 @@ def respond(case: Case, params: Params, rows: Sample) -> Response:
     variance = (amplitude.real**2 + amplitude.imag**2) / 2
     _, speed = incident.wave_at(case, omega, incident.entry_depth(case))
     power = weight_density * (variance * speed).sum()
-    if resolution.sample_interval > resolution.period / 4:
+    if resolution.sample_interval > resolution.wave_period / 4:
         return Response(power)
 
     taper = params.taper(rows.time)

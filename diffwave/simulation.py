@@ -13,11 +13,11 @@ import numpy as np
 
 from diffwave import limits
 from diffwave.arrays import Array, is_traced
-from diffwave.case.case import Case
+from diffwave.case.case import Case, require_case
 from diffwave.case.resolution import CLOSED_FORM
 from diffwave.case.validity import cautions
 from diffwave.config import warn_of_single_precision
-from diffwave.errors import InputError, SimulationError, ValidityWarning
+from diffwave.errors import SimulationError, ValidityWarning
 from diffwave.response import respond
 from diffwave.result import Result, Snapshots
 from diffwave.solver import core
@@ -179,8 +179,7 @@ def simulate(
             whose `result` holds the samples so far. Pass False to get that result instead.
         progress: Called with the share of the run that is done. Ignored while tracing.
     """
-    if not isinstance(case, Case):
-        raise InputError(f"simulate takes a Case, not {type(case).__name__}; see load_case.")
+    require_case(case)
     warn_of_single_precision()
     remedy = "raise numerics.dx or run.sample_interval, or lower run.snapshots or run.duration"
     limits.require_memory(memory_needed(case), "This run", remedy)

@@ -118,7 +118,7 @@ def race():
         times[name] = laps[1]
         print(
             f"{name} ({setting}): error {error:.1%}, {laps[1]:.3g} s, "
-            f"{laps[1] / times['diffwave']:.1f} times diffwave's; the first call took {laps[0]:.3g} s",
+            f"{laps[1] / times['diffwave']:.1f} times diffwave's (first call {laps[0]:.3g} s)",
             flush=True,
         )
 

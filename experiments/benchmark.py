@@ -43,7 +43,7 @@ def schemes():
         exact = dw.exact.return_to_equilibrium(case, np.arange(101) / 10)
         error = np.abs(heave(case)[:, 0] - exact).max()
         print(
-            f"  {case.numerics.scheme}: error {error:.2e} m in {best:.3g} s (first call {first:.1f} s)"
+            f"  {case.numerics.scheme}: error {error:.2e} m in {best:.3g} s (first {first:.1f} s)"
         )
         times.append(best)
     print(f"  ratio {times[1] / times[0]:,.0f}")

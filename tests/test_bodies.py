@@ -205,3 +205,9 @@ def test_three_hours_of_sea_leave_no_drift(measured):
     spreads = [result.heave[hour].std() for hour in hours]
     assert np.ptp(spreads) < 0.15 * np.mean(spreads)
     assert np.ptp([result.volume[hour].mean() for hour in hours]) < 1e-5 * result.volume[0]
+
+
+def test_a_body_held_below_its_rest_position_is_pushed_up():
+    body = {"x": 50.0, "shape": BOX, "draft": 2.0, "dofs": [], "initial": {"heave": -1.0}}
+    result = run(flume(bodies={"b": body}, run={"duration": 1.0}))
+    np.testing.assert_allclose(result.fluid_force[:, 0, 2], 9810 * 10 * 3, rtol=1e-12)

@@ -121,8 +121,8 @@ class Body(Table):
 
     @property
     def moving(self) -> tuple[str, ...]:
-        """The degrees of freedom that are free, prescribed, or carried along by a hinge."""
-        moving = {*self.free, *self.prescribed}
+        """The degrees of freedom that are free, prescribed, held off rest or swung by a hinge."""
+        moving = {*self.free, *self.prescribed, *self.initial}
         if self.hinge is not None and moving:
             moving |= {"surge", "heave"}
         return tuple(dof for dof in DOFS if dof in moving)

@@ -72,3 +72,9 @@ class Case(Table):
     def description(self) -> dict[str, Any]:
         """The tables that the user gave, without what was settled from them."""
         return {key: value for key, value in self.entries().items() if key != "resolution"}
+
+
+def require_case(case: Any) -> None:
+    """Raise unless this is a case."""
+    if not isinstance(case, Case):
+        raise InputError(f"Expected a Case, not {type(case).__name__}; read one with load_case.")

@@ -160,7 +160,8 @@ def fit_conditions(case: "Case", hulls: dict[str, Hull], solver: str) -> Iterato
 def _lasts(time: np.ndarray, case: "Case", path: str, *, from_start: bool) -> Condition:
     slack = 1e-6 * case.run.duration
     return Condition(
-        (time[-1] >= case.run.duration - slack) & (time[0] <= (slack if from_start else time[-1])),
+        (time[-1] >= case.run.duration - slack)
+        & (time[0] <= (slack if from_start else case.run.duration / 2)),
         path,
         lambda: (
             f"the record runs from {time[0]:g} to {time[-1]:g} s and the run from 0 to "
@@ -174,9 +175,11 @@ def _hull_conditions(case: "Case", path: str, h: Hull, solver: str) -> Iterator[
     held = f"{path}.{'draft' if body.mass is None else 'mass'}"
     if isinstance(body.shape, Profile | Polygon) and domain.REVOLVED:
         yield Condition(
-            h.left == 0,
+            (h.left == 0) & ((body.shape.outline()[:, 0] == 0).sum() > 1),
             f"{path}.shape.points",
-            lambda: "around an axis the points are [r, z]; let the hull start at r = 0.",
+            lambda: (
+                "around an axis the points are [r, z]; start at r = 0, and end a polygon there."
+            ),
         )
     height = body.shape.outline()[:, 1].max()
     yield Condition(

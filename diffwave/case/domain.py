@@ -41,8 +41,11 @@ class Domain(Table):
 
     @property
     def depths(self) -> Array:
-        """The depths that the bed passes through."""
-        return self.depth[:, 1] if self.depth.ndim else self.depth[None]
+        """The depths that the bed passes through within the domain."""
+        if not self.depth.ndim:
+            return self.depth[None]
+        x, depth = self.depth.T
+        return namespace(self).where((x >= 0) & (x <= self.extent), depth, self.depth_at(x))
 
     def width_at(self, x: Array) -> Array:
         """The width of a face at x."""
@@ -69,32 +72,34 @@ class Domain(Table):
         half = 0.5 * before * after / (before + after)
         edges = xp.stack([x - half, x + half], axis=1).reshape(-1)
         inside = xp.clip(self.depth[:, 0], 0.0, self.extent)
-        bed = xp.stack([inside, self.depth_at(inside)], axis=1)
-        inner = (self.depth[:, 0] >= 0) & (self.depth[:, 0] <= self.extent)
-        return interval_means(xp.where(inner[:, None], self.depth, bed), edges)[::2]
+        bed = xp.stack([inside, self.depths], axis=1)
+        return interval_means(bed, edges)[::2]
 
     def check(self) -> None:
         if self.depth.ndim and len(self.depth) < 2:
             raise schema.KeyProblem("depth", "give one number, or at least two [x, depth] pairs.")
 
     def conditions(self) -> Iterator[Condition]:
+        depths = self.depth[:, 1] if self.depth.ndim else self.depth
         yield Condition(
-            POSITIVE.holds(self.depths).all(),
+            POSITIVE.holds(depths).all(),
             "depth",
-            lambda: f"{self.depths.min():g} cannot be used; make every depth positive.",
+            lambda: f"{depths.min():g} cannot be used; make every depth positive.",
         )
         if self.depth.ndim:
             yield increasing(self.depth[:, 0], "depth", strictly=False)
 
 
-def increasing(x: Array, key: str, *, strictly: bool = True) -> Condition:
+def increasing(x: Array, key: str, *, strictly: bool = True, hint: str = "") -> Condition:
     """The condition that a list's first coordinate rises."""
     steps = x[1:] - x[:-1]
     holds = steps > 0 if strictly else steps >= 0
     return Condition(
         holds.all(),
         key,
-        lambda: f"entry {np.argmin(holds) + 1} is out of order; list them in increasing order.",
+        lambda: (
+            f"entry {np.argmin(holds) + 1} is out of order; list them in increasing order{hint}."
+        ),
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from diffwave.arrays import Array, is_traced, namespace
 from diffwave.case import checks
-from diffwave.case.case import Case
+from diffwave.case.case import Case, require_case
 from diffwave.case.schema import (
     ANY,
     Keyed,
@@ -67,6 +67,7 @@ def _read(node: Any, rule: Any, keys: _Keys) -> Any:
     if not keys:
         return node
     if not isinstance(rule, Nested | Keyed):
+        node = np.array(node) if isinstance(node, tuple) else node
         return None if node is None else node[_index(node, keys)]
     if node is None and isinstance(rule, Nested) and len(rule.kinds) == 1:
         required = any(f.default is f.default_factory for f in dataclasses.fields(rule.kinds[0]))
@@ -105,6 +106,7 @@ def get(case: Case, path: str) -> Any:
 
     A path may name a table, an array, or with final indices a row or an element of one.
     """
+    require_case(case)
     keys = _keys(path)
     value = _read(case, _WHOLE_CASE, keys)
     value = _derived(case, keys) if value is None else value
@@ -202,20 +204,25 @@ def _restructures(case: Case, path: str, value: Any) -> bool:
     keys = _keys(path)
     if keys in (("run", "snapshots"), ("run", "gauges")):
         return False
-    if is_static(case, path) or keys[-1] == "hinge":
+    if is_static(case, path):
         return True
-    if keys[0] == "bodies" and keys[2:3] in (("initial",), ("prescribed",)) and len(keys) > 3:
-        body = case.bodies.get(keys[1])
-        if (
-            body
-            and keys[3] not in getattr(body, keys[2])
-            and (keys[2] == "prescribed" or keys[3] not in ("heave", *body.moving))
-        ):
-            return True
     is_table = value is None or isinstance(value, Table | Mapping)
-    if is_table and keys[0] == "bodies" and len(keys) > 2:
-        return keys[2] in ("shape", "prescribed", "initial") and not is_traced(value)
-    return (is_table or getattr(case, keys[0], case) is None) and not is_traced(value)
+    if keys[0] != "bodies" or len(keys) < 3:
+        new = is_table or getattr(case, keys[0], case) is None
+    elif (body := case.bodies.get(keys[1])) is None:
+        return False
+    elif keys[2] == "hinge":
+        return (body.hinge is None) != (value is None)
+    elif keys[2] in ("initial", "prescribed") and len(keys) > 3 and not is_table:
+        fresh = keys[3] not in getattr(body, keys[2])
+        return fresh and (keys[2] == "prescribed" or keys[3] not in ("heave", *body.moving))
+    else:
+        new = is_table and keys[2] in ("shape", "prescribed", "initial")
+    if not (new and is_traced(value)):
+        return new
+    old = _read(case, _WHOLE_CASE, keys)
+    kind = value.get("kind", "") if isinstance(value, Mapping) else getattr(value, "KIND", "")
+    return old is None or kind != getattr(old, "KIND", "")
 
 
 def replace(case: Case, changes: Mapping[str, Any]) -> Case:
@@ -224,6 +231,7 @@ def replace(case: Case, changes: Mapping[str, Any]) -> Case:
     New numbers may be traced. They keep the grid and the time step, so that results vary smoothly
     and nothing recompiles. A new count, choice or table has them settled again.
     """
+    require_case(case)
     if not isinstance(changes, Mapping):
         raise KeyProblem("", "give the changes as a dictionary: replace(case, {path: value}).")
     traced = {path: value for path, value in changes.items() if is_traced(value)}
@@ -235,8 +243,11 @@ def replace(case: Case, changes: Mapping[str, Any]) -> Case:
     if not any(_restructures(case, path, value) for path, value in changes.items()):
         return _changed(case, changes, keep=True)
     plain = {path: value for path, value in changes.items() if path not in traced}
-    # A traced value in a new place still decides which solver the case needs.
-    plain |= {path: 0.0 for path, value in traced.items() if _restructures(case, path, value)}
+    for path in traced:
+        if _restructures(case, path, traced[path]):
+            if _keys(path)[2:3] != ("initial",) or len(_keys(path)) != 4:
+                raise KeyProblem(path, "changes the grid; set it outside jit, grad and vmap first.")
+            plain[path] = 0.0  # A new displacement decides the solver, whatever its value.
     settled = rebuild(case, plain)
     return _changed(settled, traced, keep=True) if traced else settled
 
@@ -248,8 +259,12 @@ def resolve(
 
     Args:
         refine: Divides cell sizes and the time step, given or chosen, and adds vertical modes.
-        over: Ranges `{path: (low, high)}`, all of which the one grid and step must serve.
+        over: Ranges `{path: (low, high)}`, all of which the one grid and step must serve. They
+            are not remembered: give them again whenever the case is settled again.
     """
+    require_case(case)
+    if not isinstance(over, Mapping | None):
+        raise KeyProblem("over", "give the ranges as a dictionary, {path: (low, high)}.")
     with within("refine"):
         refine = setting().metadata["rule"](refine)
     changes: dict[str, Any] = {"numerics.refine": case.numerics.refine * refine}
@@ -273,13 +288,17 @@ def _corners(case: Case, over: Mapping[str, tuple[Any, Any]]) -> list[Case]:
         if is_static(case, path):
             raise KeyProblem(path, "is a static setting, so no one grid can serve a range of it.")
         _read(case, _WHOLE_CASE, _keys(path))
-        if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
-            raise KeyProblem(path, "give the range as (low, high).")
         try:
-            start = np.asarray(get(case, path))
-        except KeyProblem:
-            start = np.mean(bounds, axis=0)
-        ends[path] = (start, *(np.broadcast_to(bound, start.shape) for bound in bounds))
+            low, high = np.broadcast_arrays(*(np.asarray(end, dtype=float) for end in bounds))
+            try:
+                start = np.asarray(get(case, path), dtype=float)
+            except KeyProblem:
+                start = (low + high) / 2
+            ends[path] = (start, *(np.broadcast_to(end, start.shape) for end in (low, high)))
+        except (TypeError, ValueError):
+            raise KeyProblem(
+                path, "give its range as (low, high), in numbers that fit it."
+            ) from None
 
     n = len(ends)
     if n <= 3:
@@ -290,14 +309,18 @@ def _corners(case: Case, over: Mapping[str, tuple[Any, Any]]) -> list[Case]:
     picks += [tuple(side * (i == j) for j in range(n)) for i in range(n) for side in (1, 2)]
     corners = []
     for pick in dict.fromkeys(picks):
-        for share in (1.0, 0.75, 0.5, 0.25):
+        possible, impossible, share, corner = 0.0, 1.0, 1.0, case
+        while impossible - possible > 0.02:
             values = {
                 path: end[0] + share * (end[side] - end[0])
                 for (path, end), side in zip(ends.items(), pick, strict=True)
             }
             try:
-                corners.append(rebuild(case, values))
-                break
-            except KeyProblem:
-                continue
+                corner, possible = rebuild(case, values), share
+            except KeyProblem as error:
+                if error.path == "numerics.dt":
+                    raise
+                impossible = share
+            share = (possible + impossible) / 2
+        corners.append(corner)
     return corners

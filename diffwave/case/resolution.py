@@ -78,6 +78,7 @@ class Resolution:
     modes: int
     crowding: float  # of the vertical modes towards the top
     period: float  # the longest that matters
+    wave_period: float  # the shortest peak period of the incident waves, or 0
     sample_interval: float
     samples: int  # after the one at time 0
     steps_per_sample: int

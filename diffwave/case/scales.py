@@ -77,7 +77,7 @@ def hull(case: "Case", name: str, solver: str) -> Hull:
 
 def wanders(case: "Case") -> bool:
     """Whether any hull moves along x, so that no grid can be fitted to it."""
-    return any({*body.moving, *body.initial} - {"heave"} for body in case.bodies.values())
+    return any(set(body.moving) - {"heave"} for body in case.bodies.values())
 
 
 def side_reach(outline: Array, turns: bool) -> Array:

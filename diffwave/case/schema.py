@@ -268,6 +268,8 @@ class Table(eqx.Module):
     def from_dict(cls, keys: Mapping[str, Any]) -> Self:
         """Build the table from plain data, naming any key that is unknown or missing."""
         for key in keys:
+            if key == "file":
+                raise KeyProblem(key, "only a record in a case file names one; use read_series.")
             if key not in cls.rules():
                 raise KeyProblem(str(key), f"unknown key. {suggest(key, cls.rules())}")
         for spec in dataclasses.fields(cls):

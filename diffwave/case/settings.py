@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from diffwave.arrays import Array
 from diffwave.case import schema
 from diffwave.case.domain import increasing
@@ -75,9 +77,10 @@ class Run(Table):
         return self.averaging_start() if key == "average_from" else None
 
     def conditions(self) -> Iterator[Condition]:
-        if self.average_from is not None:
-            yield Condition(
-                self.average_from < self.duration,
-                "average_from",
-                lambda: f"leaves nothing to average; make it less than {self.duration:g} s.",
-            )
+        interval = self.sample_interval or self.duration
+        end = interval * np.floor(self.duration / interval * (1 + 1e-9))
+        yield Condition(
+            np.asarray(end) > self.averaging_start(),
+            "average_from",
+            lambda: f"leaves nothing to average; make it less than {end:g} s, the last sample.",
+        )

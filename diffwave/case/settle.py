@@ -81,6 +81,14 @@ def _tail_period(waves: WaveTrain) -> float:
     return 1 / max(float(highest), 1 / float(waves.peak_period()))
 
 
+def _initial_wavenumber(case: "Case") -> float:
+    """The rms wavenumber of the initial surface."""
+    assert case.initial is not None
+    x = np.linspace(0.0, float(case.domain.extent), 2001)
+    level = np.interp(x, *case.initial.elevation.T)
+    return math.hypot(1 / x[-1], np.gradient(level, x).std() / (level.std() + 1e-30))
+
+
 def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
     domain, waves, g = case.domain, case.waves, float(case.water.gravity)
     shallowest, deepest = float(domain.depths.min()), float(domain.depths.max())
@@ -108,8 +116,11 @@ def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
             sizes.append(_wavelength(case, natural, float(h.depth)) / cells)
             periods += [natural] if forced and not h.body.initial else [natural, 1.5 * natural]
     if case.initial is not None:
-        sizes.append(extent / (5 * per_wave))
+        k = _initial_wavenumber(case)
+        sizes.append(np.clip(4 * np.pi / (k * per_wave), extent / 2000, extent / (5 * per_wave)))
         periods.append(extent / math.sqrt(g * deepest))
+        if case.model.kind != "shallow-water":
+            periods.append(2 * np.pi / float(dispersion.frequency(k, deepest, g)))
     periods = periods or [extent / math.sqrt(g * deepest)]
     sizes.append(extent / (10 if case.model.layered else 50))
 
@@ -127,7 +138,7 @@ def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
             sizes.append(float(h.half_width) / 8)
     if solver == MOVING_CONTACT and scales.wanders(case):
         sizes.append(1.2 * near)
-    dx = min(sizes) / (10 if solver == LAX_FRIEDRICHS and not hulls else 1)
+    dx = float(min(sizes)) / (10 if solver == LAX_FRIEDRICHS and not hulls else 1)
 
     # Vertical modes crowd towards the top, down to the scale of the shortest wave or the hull.
     fine = min([5 * dx, *(float(h.size) * 1.5 for h in hulls.values())])
@@ -219,6 +230,10 @@ def _settle_grid(
         modes=max(1, min(modes, 48)) if case.model.layered else 1,
         crowding=round(min(crowding, max(0, modes - 3) * 0.8), 1),
         period=tidy(max(need.longest_period for need in needs)),
+        wave_period=min(
+            (float(w.peak_period()) for c in cases if isinstance(w := c.waves, WaveTrain)),
+            default=0.0,
+        ),
         sample_interval=1.0,
         samples=1,
         steps_per_sample=1,
@@ -299,8 +314,11 @@ def _settle_time(
     interval = run.sample_interval
     if interval is None:
         interval = run.duration / _round_up(max(200, 16 * run.duration / shortest))
-        if numerics.dt is not None:
-            interval = min(run.duration, dt * max(1, math.floor(interval / dt + 1e-9)))
+        steps = run.duration / dt
+        if numerics.dt is not None and abs(steps - round(steps)) < 1e-6 < steps:
+            # Keep the user's step as it is, and still end on the duration.
+            most = max(1, min(round(interval / dt), 10_000))
+            interval = dt * next(n for n in range(most, 0, -1) if round(steps) % n == 0)
     samples = math.floor(min(run.duration / interval, 1e15) * (1 + 1e-9))
     limits.require(
         "run.sample_interval", samples, limits.SAMPLES, "samples", "lengthen the interval"

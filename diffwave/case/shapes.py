@@ -47,6 +47,9 @@ class WallSided(Shape):
         """Points t and weights that integrate smooth functions of the bottom over [0, 1]."""
         return gauss(16)
 
+    def implied(self, key: str) -> Array:
+        return {"height": self.deck(), "corner_radius": 0.0}.get(key)
+
     def outline(self) -> Array:
         xp = namespace(self)
         left, right = self.span()
@@ -256,12 +259,15 @@ class Profile(WallSided):
             raise KeyProblem("points", "give at least two [x, z] pairs.")
 
     def conditions(self) -> Iterator[Condition]:
-        yield increasing(self.points[:, 0], "points")
+        yield increasing(self.points[:, 0], "points", hint=", or use a polygon")
         highest = self.bottom(self._stations()).max()
         yield Condition(
             self.deck() >= highest * (1 - 1e-9),
             "height",
-            lambda: f"the deck is below the profile; make it at least {highest:.6g} m.",
+            lambda: (
+                f"the deck is below the profile; make it at least {highest:.6g} m, "
+                "or use a polygon if the spline overshoots its points."
+            ),
         )
 
 

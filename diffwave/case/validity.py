@@ -11,7 +11,8 @@ from diffwave.case.equilibrium import righting
 from diffwave.case.resolution import LAX_FRIEDRICHS, MOVING_CONTACT
 from diffwave.case.scales import Hull
 from diffwave.case.settle import solitary_start
-from diffwave.case.waves import Solitary, WaveTrain
+from diffwave.case.shapes import Profile
+from diffwave.case.waves import Record, Solitary, WaveTrain
 
 # Where the error in phase speed reaches about 5% (shallow water) and 3% (Boussinesq).
 DEEPEST = {"shallow-water": 0.6, "boussinesq": 1.5}
@@ -49,10 +50,15 @@ def _waves(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
     }
     if isinstance(waves, WaveTrain):
         periods["The incident wave"] = float(waves.peak_period())
+    # `replace` stretches the cells with the water that they were fitted to.
+    spans = zip(
+        scales.fitted_spans(case, hulls, resolution.solver), resolution.stretches, strict=True
+    )
+    dx = max((end - start) * np.diff(s.nodes()).max() for (start, end), s in spans if s.cells)
     for what, period in periods.items():
         omega = 2 * np.pi / period
         yield from depth_caution(case, omega, what)
-        cells = 2 * np.pi / dispersion.wavenumber(omega, shallowest, g, model) / resolution.dx
+        cells = 2 * np.pi / dispersion.wavenumber(omega, shallowest, g, model) / dx
         fewest = 300 if resolution.solver == LAX_FRIEDRICHS else 12 if case.model.layered else 20
         if cells < fewest or period < 12 * resolution.dt:
             yield (
@@ -76,6 +82,8 @@ def _waves(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
                 f"The incident wave is too steep (ka / tanh kh = {steepness:.2g}) for the weakly "
                 f"nonlinear {model} model. Use model.kind = 'euler'."
             )
+    if isinstance(waves, Record) and waves.time[0] > waves.peak_period():
+        yield f"The record starts at {waves.time[0]:g} s, and the water is calm until then."
     if isinstance(waves, Solitary):
         start = solitary_start(case, hulls)
         depth = case.domain.depth_at(start)
@@ -93,6 +101,15 @@ def _bodies(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
             omega = 2 * np.pi / float(scales.natural_period(case, h))
             slack = 5 if case.model.kind == "shallow-water" else 2
             yield from depth_caution(case, omega, f"The free motion of body '{name}'", slack)
+        if isinstance(shape := h.body.shape, Profile):
+            overshoot = np.ptp(shape.bottom(np.linspace(0.0, 1.0, 101))) - np.ptp(
+                shape.points[:, 1]
+            )
+            if overshoot > 0.05 * h.half_width:
+                yield (
+                    f"The spline of body '{name}' overshoots its points by {overshoot:.2g} m. "
+                    "Space them more evenly, or use a polygon for sharp corners."
+                )
         springs = h.body.mooring or "pitch" in h.body.pto
         if "pitch" in h.body.free and not springs:
             _, height = righting(h.rest.outline, h.wet.volume, np.zeros(()))
@@ -104,7 +121,7 @@ def _bodies(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
         if h.walled and "pitch" in h.body.free:
             trim = scales.hull(case, name, MOVING_CONTACT).rest.trim
             if abs(trim) > 0.02:
-                yield f"Body '{name}' is taken as upright, but trims by {trim:.2g} rad. Call resolve."
+                yield f"Body '{name}' is held upright, but trims by {trim:.2g} rad. Call resolve."
         travel = abs(h.body.initial.get("heave", 0.0))
         if case.model.kind == "finite-depth" and not h.walled and travel > 0.5 * h.rest.draft:
             yield (

@@ -181,7 +181,7 @@ class Record(WaveTrain):
 
     def peak_period(self) -> Array:
         frequency, power = self.periodogram()
-        weight = (power / (power.max() + 1e-30)) ** 5 + 1e-30
+        weight = (power / (power.max() + 1e-30)) ** 5 + 1e-30 * (frequency == frequency[0])
         return weight.sum() / (weight * frequency).sum()
 
     def typical_amplitude(self) -> Array:

@@ -27,7 +27,8 @@ def open_case(source: str, settings: Iterable[str], output: Path) -> CaseFile:
         path, value = _parse_setting(setting)
         table, _, key = path.partition(".")
         if table in STUDIES and key:
-            file.studies.setdefault(table, {})[key] = value
+            entries = file.studies.get(table, {}) | {key: value}
+            file.studies[table] = {k: v for k, v in entries.items() if v is not None}
         elif path.endswith(".file"):
             raise KeyProblem(path, "set the whole table, as in waves={kind='record',file='a.csv'}.")
         else:

@@ -10,12 +10,14 @@ from diffwave.case.case import Case
 from diffwave.case.domain import DOFS
 from diffwave.case.paths import replace
 from diffwave.case.scales import ROTATIONS
+from diffwave.case.waves import WaveTrain
 from diffwave.cli.common import open_case, progress_bar, report
 from diffwave.errors import SimulationError
 from diffwave.io.casefile import case_text
 from diffwave.io.outputs import filling, write_csv, write_netcdf
 from diffwave.result import Result
 from diffwave.simulation import simulate
+from diffwave.solver.incident import wave_at
 
 _FRAMES = 120
 
@@ -67,6 +69,12 @@ def _columns(case: Case, result: Result) -> dict[str, Any]:
     return columns | {f"energy [J{per}]": result.energy["total"]}
 
 
+def _waves_have_crossed(case: Case) -> bool:
+    assert isinstance(case.waves, WaveTrain)
+    _, speed = wave_at(case, 2 * np.pi / case.waves.peak_period(), case.domain.depths.min())
+    return case.run.averaging_start() >= case.waves.ramp_time() + case.domain.extent / speed
+
+
 def _summary(case: Case, result: Result) -> dict[str, str]:
     resolution, flume = case.resolution, result.domain == "flume"
     lines = {
@@ -83,7 +91,9 @@ def _summary(case: Case, result: Result) -> dict[str, str]:
             lines["capture width"] = (
                 f"{width:.1%} of the incident power" if flume else f"{width:.4g} m"
             )
-    if result.reflection is not None:
+    if result.reflection is not None and not _waves_have_crossed(case):
+        lines["note"] = "the waves have not filled the flume by run.average_from"
+    elif result.reflection is not None:
         lines["reflection"] = f"{result.reflection:.3f} of the incident amplitude"
         lines["transmission"] = f"{result.transmission:.3f} of the incident amplitude"
     return lines

@@ -119,7 +119,9 @@ def save_animation(case: Case, result: Result, path: Path) -> None:
         load = below.fill_between(
             scene.x, scene.both_sides(pressure[frame]), color=HULL, step="mid", linewidth=0
         )
-        wetted = f"{result.wetted_area[scene.row(frame)].sum():.4g} m²{'' if scene.revolved else '/m'}"
+        wetted = (
+            f"{result.wetted_area[scene.row(frame)].sum():.4g} m²{'' if scene.revolved else '/m'}"
+        )
         side.title.set_text(scene.caption(frame) + f", wetted area {wetted}" * bool(result.bodies))
         figure.draw_artist(side.title)
         for artist in (*scene.paint(side, frame), load):

@@ -12,7 +12,7 @@ import numpy as np
 
 from diffwave.arrays import Array, is_traced, safe_divide, smoothstep
 from diffwave.case import checks
-from diffwave.case.case import Case
+from diffwave.case.case import Case, require_case
 from diffwave.case.domain import DOFS
 from diffwave.case.resolution import CLOSED_FORM, LAX_FRIEDRICHS, MOVING_CONTACT
 from diffwave.case.scales import Hull
@@ -87,6 +87,7 @@ class Sample(eqx.Module):
 
 def discretize(case: Case) -> Params:
     """Build the grid, the operators and the equilibrium. Pure and differentiable."""
+    require_case(case)
     return build(case, checked_hulls(case))
 
 

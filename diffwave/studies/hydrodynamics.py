@@ -12,7 +12,7 @@ import numpy as np
 from diffwave import dispersion, limits
 from diffwave.arrays import Array, is_traced, midpoints
 from diffwave.case import scales
-from diffwave.case.case import Case
+from diffwave.case.case import Case, require_case
 from diffwave.case.schema import KeyProblem, Numbers, Range, suggest, within
 from diffwave.case.validity import depth_caution
 from diffwave.config import warn_of_single_precision
@@ -103,10 +103,12 @@ def _label(case: Case, mode: Mode) -> str:
 def _chosen(case: Case, dofs: Sequence[str] | None) -> tuple[Mode, ...]:
     every = [(name, dof) for name in case.bodies for dof in case.domain.MOTIONS]
     if dofs is None:
-        free = [mode for mode in every if mode[1] in case.bodies[mode[0]].moving]
+        # A hinge swings the centre of gravity, so its body needs all three.
+        moving = {name: b.free if b.hinge is None else b.moving for name, b in case.bodies.items()}
+        free = [mode for mode in every if mode[1] in moving[mode[0]]]
         return tuple(free or [mode for mode in every if mode[1] == "heave"])
     chosen: list[Mode] = []
-    for label in [dofs] if isinstance(dofs, str) else dofs:
+    for label in dofs if isinstance(dofs, list | tuple) else [dofs]:
         name, _, dof = str(label).rpartition("__")
         found = [mode for mode in every if mode[1] == dof.lower() and name in ("", mode[0])]
         if not found:
@@ -121,9 +123,10 @@ def hydrodynamics(case: Case, omega: Array, dofs: Sequence[str] | None = None) -
 
     Args:
         omega: Angular frequencies, which may include `inf`. The grid is sized for them.
-        dofs: Labels such as "Heave" or "float__Heave". By default the ones that move, or heave if
-            none does.
+        dofs: Labels such as "Heave" or "float__Heave". By default the free ones, or heave if none
+            is; for a hinged body, all three.
     """
+    require_case(case)
     warn_of_single_precision()
     modes, resolution = _chosen(case, dofs), case.resolution
     with within("omega"):

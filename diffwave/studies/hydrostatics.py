@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from diffwave.arrays import Array
 from diffwave.case import scales
-from diffwave.case.case import Case
+from diffwave.case.case import Case, require_case
 from diffwave.case.equilibrium import righting
 from diffwave.case.resolution import MOVING_CONTACT
 from diffwave.case.schema import KeyProblem, suggest
@@ -53,6 +53,7 @@ def _righting_arms(outline: Array, volume: Array, angle: Array) -> Array:
 
 def hydrostatics(case: Case, body: str | None = None) -> Hydrostatics:
     """The hydrostatics of one of a case's bodies, which need not be named if it is the only one."""
+    require_case(case)
     if body is None and len(case.bodies) == 1:
         (body,) = case.bodies
     if body is None or body not in case.bodies:
