@@ -73,7 +73,7 @@ def compiled_loop(start, dt, steps):
                     )
                     rough = ((i > 0) * left**2 + (i < n - 1) * right**2) ** 2
                     mean = (jump[i] + 2 * jump[i + 1] + jump[i + 2]) / 2
-                    steady = (mean**2 / 7 + 9e-6 * GRAVITY * h) ** 2
+                    steady = (mean**2 * (0.15 if mean < 0 else 4.0) + 9e-6 * GRAVITY * h) ** 2
                     viscosity[i] = rough / (rough + steady) * np.sqrt(GRAVITY * h) * h / 2
             for i in range(n):
                 carried = (trial_q[i] + trial_q[i + 1]) * (u[i] + u[i + 1]) / 4

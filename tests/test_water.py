@@ -146,7 +146,7 @@ def test_a_record_is_reproduced_where_it_was_measured(tmp_path):
 
 
 def test_a_tabulated_spectrum_is_the_sea_it_tabulates():
-    frequency = np.linspace(0.02, 0.8, 800)
+    frequency = np.linspace(0.02, 2.0, 2000)
     table = {"frequency": frequency, "density": dw.seas.jonswap(frequency, 0.1, 12.0, 1.0)}
     seas = {"kind": "spectrum"} | table, {"kind": "pierson-moskowitz", "hs": 0.1, "tp": 12.0}
     common = {

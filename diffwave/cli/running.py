@@ -56,12 +56,13 @@ def _columns(case: Case, result: Result) -> dict[str, Any]:
     columns = {"time [s]": result.time}
     for b, (name, body) in enumerate(case.bodies.items()):
         for d, dof in enumerate(DOFS):
-            unit, force = ("rad", "N m") if dof in ROTATIONS else ("m", "N")
+            unit = "rad" if dof in ROTATIONS else "m"
             if dof in body.moving or dof == "heave":
                 columns[f"{name} {dof} [{unit}]"] = result.motion[:, b, d]
                 columns[f"{name} {dof} velocity [{unit}/s]"] = result.velocity[:, b, d]
-            if dof in case.domain.MOTIONS:
-                columns[f"{name} {dof} fluid force [{force}{per}]"] = result.fluid_force[:, b, d]
+        for dof in case.domain.MOTIONS:
+            heading = f"{name} {dof} fluid force [{'N m' if dof in ROTATIONS else 'N'}{per}]"
+            columns[heading] = result.fluid_force[:, b, DOFS.index(dof)]
         if body.pto:
             columns[f"{name} power [W{per}]"] = result.power[:, b]
     for i, position in enumerate(result.gauge_positions):

@@ -82,7 +82,10 @@ class Advection(eqx.Module):
         jump = difference(self.velocity(self.depth(elevation), discharge))
         before, after = neighbours(extend(jump * cells.wet))
         rough = (2 * mean(self.linked * (after - before) ** 2)) ** 2
-        steady = (mean(before + after) ** 2 / 7 + _FAINT**2 * self.gravity * depth) ** 2
+        trend = mean(before + after)  # A bore compresses, so a spreading flow may be rougher.
+        steady = (
+            trend**2 * jnp.where(trend < 0, 0.15, 4.0) + _FAINT**2 * self.gravity * depth
+        ) ** 2
         switch = rough / (rough + steady)
         viscosity = stored(switch * jnp.sqrt(self.gravity * depth) * depth * self.viscous_width)
         return viscosity, (viscosity * jump**2).sum()
