@@ -16,7 +16,10 @@ from diffwave.result import Result
 from diffwave.simulation import simulate
 from diffwave.solver.core import discretize, initial_state, observe, step
 from diffwave.solver.status import Status
+from diffwave.studies.fit.study import fit
+from diffwave.studies.fit.trials import Trial
 from diffwave.studies.hydrodynamics import hydrodynamics
+from diffwave.studies.reflection import incident_wave
 
 __all__ = [
     "Axisymmetric",
@@ -29,12 +32,15 @@ __all__ = [
     "Series",
     "SimulationError",
     "Status",
+    "Trial",
     "ValidityWarning",
     "configure",
     "discretize",
     "exact",
+    "fit",
     "get",
     "hydrodynamics",
+    "incident_wave",
     "initial_state",
     "load_case",
     "load_result",

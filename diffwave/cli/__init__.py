@@ -65,6 +65,20 @@ def hydro(case: CaseName, /, *, output: Output, settings: Settings = None) -> No
     run_hydro(case, output, settings or [])
 
 
+@app.command
+def fit(
+    case: CaseName,
+    /,
+    *data: Annotated[str, Parameter(help="Measured records, or the name of a packaged one.")],
+    output: Output,
+    settings: Settings = None,
+) -> None:
+    """Fit the parameters in the case's fit table to measured records."""
+    from diffwave.cli.fitting import run_fit
+
+    run_fit(case, list(data), output, settings or [])
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0 for success, 2 for bad input, 1 for a run that failed."""
     try:

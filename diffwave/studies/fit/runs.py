@@ -1,0 +1,124 @@
+"""Runs of one case on one grid, and their exact derivatives."""
+
+import functools
+import warnings
+from collections.abc import Sequence
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from diffwave.arrays import Array
+from diffwave.case.case import Case
+from diffwave.case.paths import rebuild, replace, resolve
+from diffwave.errors import InputError, SimulationError, ValidityWarning
+from diffwave.simulation import simulate
+from diffwave.studies.fit.trials import Quantity
+from diffwave.studies.fit.unknowns import Unknown
+
+_DEAREST = 4  # times the cost of the start's own grid, for one that serves whole ranges
+
+
+def _traces(
+    values: Array, case: Case, paths: tuple[str, ...], quantities: tuple[Quantity, ...]
+) -> Array:
+    result = simulate(replace(case, dict(zip(paths, values, strict=True))))
+    return jnp.stack([quantity.of(result) for quantity in quantities])
+
+
+# No record enters these programs, so new data never compiles them again.
+_compiled_traces, _compiled_slopes = eqx.filter_jit(_traces), eqx.filter_jit(jax.jacfwd(_traces))
+
+
+class Runner:
+    """Simulates a case for new values of its unknowns, and remembers the latest run."""
+
+    def __init__(
+        self, case: Case, physical: Sequence[Unknown], quantities: Sequence[Quantity]
+    ) -> None:
+        self.paths, self.quantities = tuple(u.path for u in physical), tuple(quantities)
+        self.case, self._low, self._high = _settled(_Request(case, tuple(physical)))
+        resolution = self.case.resolution
+        self.time = np.arange(resolution.samples + 1) * resolution.sample_interval
+        self.cautions: tuple[str, ...] = ()  # of the latest run
+        self._traces: dict[bytes, np.ndarray] = {}
+        self._slopes: dict[bytes, np.ndarray] = {}
+
+    def traces(self, values: np.ndarray) -> np.ndarray:
+        """The quantities as (quantity, time). Raises if the case is impossible or its run fails."""
+        if (key := values.tobytes()) not in self._traces:
+            with warnings.catch_warnings():  # Only the values that the search ends on matter.
+                warnings.simplefilter("ignore", ValidityWarning)
+                result = jax.device_get(simulate(replace(self.case, self._changes(values))))
+            self.cautions = result.warnings
+            self._traces = {key: np.stack([q.of(result) for q in self.quantities]).astype(float)}
+        return self._traces[key]
+
+    def slopes(self, values: np.ndarray) -> np.ndarray:
+        """The derivatives of the traces, as (quantity, time, unknown)."""
+        if (key := values.tobytes()) not in self._slopes:
+            arguments = jnp.asarray(values), self.case, self.paths, self.quantities
+            slopes = np.asarray(_compiled_slopes(*arguments), dtype=float)
+            if not np.isfinite(slopes).all():
+                raise SimulationError(
+                    f"The run has no finite derivative at {self._changes(values)}. Start from "
+                    "other values, or narrow their ranges."
+                )
+            self._slopes = {key: slopes}
+        return self._slopes[key]
+
+    def traced(self, values: Array) -> Array:
+        """The traces as a differentiable function, with NaN where a run fails."""
+        return _compiled_traces(values, self.case, self.paths, self.quantities)
+
+    def suits(self, values: np.ndarray) -> bool:
+        """Whether the grid and the solver were chosen with these values in mind."""
+        solver = rebuild(self.case, self._changes(values)).resolution.solver
+        inside = (self._low <= values) & (values <= self._high)
+        return bool(inside.all()) and solver == self.case.resolution.solver
+
+    def _changes(self, values: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.paths, values.tolist(), strict=True))
+
+
+class _Request:
+    """A case and its unknowns, hashable by value."""
+
+    def __init__(self, case: Case, physical: tuple[Unknown, ...]) -> None:
+        self.case, self.physical = case, physical
+        leaves, structure = jax.tree.flatten(case)
+        values = (leaf.tobytes() if eqx.is_array(leaf) else id(leaf) for leaf in leaves)
+        self._key = (structure, physical, *values)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Request) and self._key == other._key
+
+
+@functools.lru_cache(maxsize=8)  # Settling takes as long as the rest of a small fit.
+def _settled(request: _Request) -> tuple[Case, np.ndarray, np.ndarray]:
+    """The case on a grid for as much of the ranges as is cheap, and the part that it serves.
+
+    A generous bound can ask for a far finer grid, or a slower solver, than the answer needs.
+    """
+    case, physical = request.case, request.physical
+    paths = [unknown.path for unknown in physical]
+    start, low, high = np.array([unknown[1:] for unknown in physical]).T
+    own = rebuild(case, dict(zip(paths, start, strict=True)))
+    for share in (1.0, 0.5, 0.2, 0.05):
+        ends = low + (1 - share) * (start - low), high - (1 - share) * (high - start)
+        # Settled from the middle, the grid is the same from whichever values a fit starts.
+        for centre in (sum(ends) / 2, start):
+            try:
+                centred = rebuild(case, dict(zip(paths, np.asarray(centre), strict=True)))
+                wide = resolve(centred, over=dict(zip(paths, np.transpose(ends), strict=True)))
+            except InputError:
+                continue
+            a, b = wide.resolution, own.resolution
+            if a.solver == b.solver and a.cells * a.steps <= _DEAREST * b.cells * b.steps:
+                return wide, *ends
+            break
+    return own, start, start

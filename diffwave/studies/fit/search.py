@@ -1,0 +1,180 @@
+"""Levenberg–Marquardt within bounds, on a stretch of record that grows as the phases agree."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from diffwave.errors import InputError, SimulationError
+from diffwave.studies.fit.decay import noise_level
+from diffwave.studies.fit.losses import Misfit
+from diffwave.studies.fit.problem import Problem
+from diffwave.studies.fit.trials import Channel
+
+_MOST_STEPS, _STEPS_PER_HORIZON, _TRIES = 60, 6, 9
+_FIRST_HORIZON, _GROWTH = 1.25, 3  # periods: too few for a wrong period to slip a whole cycle
+_SETTLED = 2e-3  # the χ² left to gain: every value is within 5% of its error from the optimum
+_POOR = 0.3  # of a record's standard deviation
+_SCOUTS = 32
+
+
+class Optimum(NamedTuple):
+    """Where a search ended."""
+
+    x: np.ndarray
+    residuals: list[np.ndarray]
+    converged: bool
+
+
+def misfits(
+    problem: Problem, loss: str, residuals: list[np.ndarray], periods: float = np.inf
+) -> list[Misfit]:
+    """Each channel's misfit over the first periods of its test's motion."""
+    return [
+        Misfit.of(loss, channel, residual, test.setup.onset + periods * test.setup.period)
+        for (test, _, channel), residual in zip(problem.each(), residuals, strict=True)
+    ]
+
+
+def unexplained(channel: Channel, residual: np.ndarray, loss: str) -> float:
+    """The part of a record that is neither modelled nor white noise, by standard deviation."""
+    trust = Misfit.of(loss, channel, residual, np.inf).trust(residual)
+    weights = channel.weights * trust**2
+    excess = np.average(residual**2, weights=weights) - noise_level(channel.time, residual) ** 2
+    return float(np.sqrt(max(excess, 0.0)) / channel.values.std())
+
+
+def is_poor(channel: Channel, residual: np.ndarray, loss: str) -> bool:
+    """Whether a model misses a record by too much to be believed."""
+    return unexplained(channel, residual, loss) > _POOR
+
+
+class Search:
+    """Looks for the unknowns of least misfit. `on_step` is called for each Jacobian."""
+
+    def __init__(self, problem: Problem, loss: str, on_step: Callable[[], None]) -> None:
+        self.problem, self.loss, self.on_step = problem, loss, on_step
+
+    def run(self) -> Optimum:
+        """Descend from the start. If that ends badly, try the best of points across the bounds."""
+        problem = self.problem
+        best = self.descend(problem.aligned(problem.start))
+        pairs = zip(problem.channels, best.residuals, strict=True)
+        if any(is_poor(*pair, self.loss) for pair in pairs) and (x := self._scout()) is not None:
+            best = min(best, self.descend(x), key=lambda end: self._badness(end.residuals))
+        return best
+
+    def descend(self, x: np.ndarray, periods: float = _FIRST_HORIZON) -> Optimum:
+        """Match the first period, then ever more of them, and at last the whole of each record."""
+        setups = [test.setup for test in self.problem.tests]
+        longest = max((c.time[-1] - s.onset) / s.period for s in setups for c in s.channels)
+        point = Optimum(x, self.problem.residuals(x), not self.problem.free.any())
+        while 1.5 * periods < longest and not point.converged:
+            point = self._improve(point, periods)._replace(converged=False)
+            periods *= _GROWTH
+        return point if point.converged else self._improve(point, np.inf)
+
+    def _improve(self, point: Optimum, periods: float) -> Optimum:
+        problem, final, damping = self.problem, np.isinf(periods), 1e-3
+        # Far from the answer, a loss that gives up on large residuals would give up on the signal.
+        loss = "huber" if self.loss == "cauchy" and not final else self.loss
+        for _ in range(_MOST_STEPS if final else _STEPS_PER_HORIZON):
+            x, residuals, _ = point
+            if not final and self._in_phase(point, _GROWTH * periods):
+                break
+            terms = misfits(problem, loss, residuals, periods)
+            cost, linear = _cost(terms, residuals), self._linearised(point, terms)
+            unit = max(term.say for term in terms)
+            gain = linear.step(1e-10)[1]
+            if gain < (_SETTLED * unit if final else 0.1 * cost):
+                return point._replace(converged=True)
+            for _ in range(_TRIES):
+                ahead, hoped = linear.step(damping)
+                trial = self._attempt(ahead)
+                won = -np.inf if trial is None else cost - _cost(terms, trial)
+                if trial is not None and won > 0:
+                    damping *= 0.1 if won > 0.5 * hoped else 1 if won > 0.2 * hoped else 4
+                    point = Optimum(ahead, trial, False)
+                    break
+                damping = max(8 * damping, 1e-4)
+            else:  # No step helps. Within a standard error of the optimum, that is round-off.
+                return Optimum(x, residuals, gain < unit)
+            if final and max(won, hoped) < _SETTLED * unit and gain < unit:
+                return point._replace(converged=True)  # The rest lies along a flat valley.
+        return point
+
+    def _linearised(self, point: Optimum, terms: list[Misfit]) -> "_Linear":
+        self.on_step()
+        parts = zip(terms, self.problem.jacobians(point.x), point.residuals, strict=True)
+        system = np.vstack(
+            [
+                term.rows(r)[:, None] * np.column_stack([J[:, self.problem.free], r])
+                for term, J, r in parts
+            ]
+        )
+        return _Linear(self.problem, point.x, np.linalg.qr(system, mode="r"))
+
+    def _attempt(self, x: np.ndarray) -> list[np.ndarray] | None:
+        """The residuals, or None where the body sinks, say, or the run fails."""
+        try:
+            return self.problem.residuals(x)
+        except (InputError, SimulationError):
+            return None
+
+    def _in_phase(self, point: Optimum, periods: float) -> bool:
+        for (test, _, channel), residual in zip(self.problem.each(), point.residuals, strict=True):
+            onset = test.setup.onset
+            early = (channel.time >= onset) & (channel.time <= onset + periods * test.setup.period)
+            if early.any() and residual[early].std() > 0.4 * channel.values[early].std():
+                return False
+        return True
+
+    def _badness(self, residuals: list[np.ndarray]) -> float:
+        pairs = zip(self.problem.channels, residuals, strict=True)
+        return sum(unexplained(channel, residual, self.loss) for channel, residual in pairs)
+
+    def _scout(self) -> np.ndarray | None:
+        """The best of some points spread evenly within the bounds, if any can be run."""
+        from scipy.stats import qmc
+
+        problem, found = self.problem, []
+        varied = [i for i in problem.physical if problem.free[i]]
+        if not varied:
+            return None
+        for share in qmc.Halton(len(varied), scramble=False).random(_SCOUTS + 1)[1:]:
+            x = problem.start.copy()
+            x[varied] = problem.low[varied] + share * (problem.high - problem.low)[varied]
+            if self._attempt(x) is not None:
+                x = problem.aligned(x)
+                found.append((self._badness(problem.residuals(x)), x))
+        return min(found, key=lambda pair: pair[0])[1] if found else None
+
+
+def _cost(terms: list[Misfit], residuals: list[np.ndarray]) -> float:
+    return float(sum(term.cost(r) for term, r in zip(terms, residuals, strict=True)))
+
+
+class _Linear(NamedTuple):
+    """The problem linearised at `x`, as the triangular factor of [Jacobian, residuals]."""
+
+    problem: Problem
+    x: np.ndarray
+    factor: np.ndarray
+
+    def step(self, damping: float) -> tuple[np.ndarray, float]:
+        """The damped Gauss–Newton point within the bounds, and the fall in cost it promises."""
+        problem, free = self.problem, self.problem.free
+        matrix, target = self.factor[:, :-1], self.factor[:, -1]
+        low, high = problem.low[free], problem.high[free]
+        # Marquardt's scaling, and a price on crossing a range, which holds back an unknown that
+        # the samples in hand barely feel.
+        price = 10 * np.linalg.norm(target) / (high - low)
+        scale = np.hypot(np.linalg.norm(matrix, axis=0), price) + 1e-150
+        system = np.vstack([matrix / scale, np.sqrt(damping) * np.eye(len(scale))])
+        bounds = (low - self.x[free]) * scale, (high - self.x[free]) * scale
+        solved = lsq_linear(system, np.pad(target, (0, len(scale))), bounds, method="bvls")
+        step, ahead = solved.x / scale, self.x.copy()
+        inside = np.clip(self.x[free] + step, low, high)
+        ahead[free] = np.choose(solved.active_mask.astype(int) + 1, [low, inside, high])
+        return ahead, float(target @ target - np.sum((target - matrix @ step) ** 2))

@@ -1,0 +1,35 @@
+"""Write the synthetic record that the packaged case `decay` is fitted to."""
+
+import numpy as np
+
+import diffwave as dw
+from diffwave.examples import FOLDER
+from diffwave.io.atomic import replacing
+
+TRUTH = {
+    "bodies.buoy.mass": 14.0,
+    "bodies.buoy.damping.heave.linear": 4.0,
+    "bodies.buoy.damping.heave.quadratic": 25.0,
+}
+RELEASE, ZERO, NOISE = 0.74, 0.0032, 0.001  # s, m, and 2% of the drop
+
+
+def main() -> None:
+    dw.configure()
+    # A finer grid than the fit's, so that the fit does not meet its own discretisation.
+    result = dw.simulate(dw.resolve(dw.replace(dw.load_case("decay"), TRUTH), refine=2))
+    time = np.arange(500) / 50
+    heave = np.interp(time - RELEASE, result.time, result.heave[:, 0])
+    heave += ZERO + NOISE * np.random.default_rng(0).standard_normal(len(time))
+    lines = [
+        "# A synthetic record, simulated by diffwave with Gaussian noise. Nothing was measured.",
+        *(f"# True {path}: {value:g}" for path, value in TRUTH.items()),
+        "time [s],heave [mm]",
+        *(f"{t:.2f},{1e3 * z:.2f}" for t, z in zip(time, heave, strict=True)),
+    ]
+    with replacing(FOLDER / "decay.csv") as temporary:
+        temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
