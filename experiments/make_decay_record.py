@@ -14,13 +14,18 @@ TRUTH = {
 RELEASE, ZERO, NOISE = 0.74, 0.0032, 0.001  # s, m, and 2% of the drop
 
 
-def main() -> None:
-    dw.configure()
-    # A finer grid than the fit's, so that the fit does not meet its own discretisation.
+def clean_record() -> tuple[np.ndarray, np.ndarray]:
+    """Ten seconds of heave at 50 Hz, with a lead-in and an offset but no noise."""
+    # Not the fit's own grid, so that the errors of discretisation do not cancel.
     result = dw.simulate(dw.resolve(dw.replace(dw.load_case("decay"), TRUTH), refine=2))
     time = np.arange(500) / 50
-    heave = np.interp(time - RELEASE, result.time, result.heave[:, 0])
-    heave += ZERO + NOISE * np.random.default_rng(0).standard_normal(len(time))
+    return time, ZERO + np.interp(time - RELEASE, result.time, result.heave[:, 0])
+
+
+def main() -> None:
+    dw.configure()
+    time, heave = clean_record()
+    heave += NOISE * np.random.default_rng(0).standard_normal(len(time))
     lines = [
         "# A synthetic record, simulated by diffwave with Gaussian noise. Nothing was measured.",
         *(f"# True {path}: {value:g}" for path, value in TRUTH.items()),

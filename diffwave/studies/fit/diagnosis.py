@@ -50,6 +50,9 @@ def about_parameters(problem: Problem, x: np.ndarray, spread: Spread) -> Iterato
     correlation = abs(spread.correlation[np.ix_(vague, vague)])
     # Three or more can act as one although no two of them do.
     linked = (correlation > _ALIKE) | ((correlation > 0.45) & np.outer(lost, lost))
+    # Either of two may be nothing, if the other takes its place.
+    doubtful = (2 * stderr > abs(x))[vague]
+    linked |= (correlation > 0.9) & np.outer(doubtful, doubtful)
     count, groups = connected_components(linked) if vague else (0, np.zeros(0))
     for group in range(count):
         members = [names[vague[j]] for j in np.flatnonzero(groups == group)]
