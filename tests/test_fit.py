@@ -145,7 +145,7 @@ def test_records_share_parameters_and_a_third_is_predicted():
     (left_out,) = fit.predict(dw.Trial(record(3, drop=0.05), changes={START: 0.05})).comparisons
     assert left_out.rms == pytest.approx(0.02 * 0.05, rel=0.1)
     with pytest.warns(dw.ValidityWarning, match="misses heave"):
-        fit.predict(dw.Trial(record(), changes={"bodies.b.extra_inertia.heave": 0.0}, zero=0.38))
+        fit.predict(record(), zero=ZERO - 0.02)
 
 
 def test_log_likelihood_peaks_at_the_fit_with_the_width_of_its_errors(fitted):
