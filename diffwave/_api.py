@@ -19,6 +19,7 @@ from diffwave.solver.status import Status
 from diffwave.studies.fit.study import fit
 from diffwave.studies.fit.trials import Trial
 from diffwave.studies.hydrodynamics import hydrodynamics
+from diffwave.studies.hydrostatics import hydrostatics
 from diffwave.studies.reflection import incident_wave
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "fit",
     "get",
     "hydrodynamics",
+    "hydrostatics",
     "incident_wave",
     "initial_state",
     "load_case",
