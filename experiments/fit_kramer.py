@@ -7,7 +7,7 @@ Usage: python experiments/fit_kramer.py [MODEL [FACTOR ...]]
 import sys
 import time
 
-from fit_files import data_file, output_folder
+from common import outside, save
 
 import diffwave as dw
 from diffwave.plot.fitting import comparisons
@@ -20,7 +20,7 @@ def weigh(model: str, factor: float) -> tuple[float, float]:
     """The mass's relative error and the rms error as a share of the drop, from one start."""
     dw.configure()
     wall, cpu = time.perf_counter(), time.process_time()
-    path = data_file("kramer-sphere/drop-01D.csv", "doi:10.3390/en14020269")
+    path = outside("kramer-sphere/drop-01D.csv")
     start = {"model.kind": model, "bodies.sphere.initial.heave": DROP, MASS: factor * WEIGHED}
     case = dw.replace(dw.load_case("sphere-drop"), start)
     fit = dw.fit(case, dw.read_series(path, "heave"), {MASS: (5.0, 9.0)})
@@ -32,7 +32,7 @@ def weigh(model: str, factor: float) -> tuple[float, float]:
     )
     figure = comparisons(fit.comparisons)
     figure.supxlabel("Data: Kramer, Andersen, Thomas et al. (2021)", fontsize="small")
-    figure.savefig(output_folder("fit-kramer") / f"{model}.png")
+    save(figure, f"fit-kramer-{model}")
     return errors
 
 

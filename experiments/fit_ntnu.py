@@ -10,12 +10,11 @@ accelerometers, integrated twice, give a second heave. Both are fitted and predi
 import time
 
 import numpy as np
-from fit_files import data_file, output_folder
+from common import harmonics, outside, save
 
 import diffwave as dw
 from diffwave.plot.fitting import comparisons
 
-SOURCE = "github.com/KRSundsdal1/2D-ship-cross-section-in-regular-waves"
 BREADTH = 0.586  # of the section, across the flume
 PROBES = {"WP_1": 3.0, "WP_2": 4.95, "WP_3": 5.2, "WP_4": 5.5}
 PERIODS = {"4021_1": 1.269, "4061_1": 1.158}
@@ -76,7 +75,7 @@ def true_times(times: np.ndarray, drifting: np.ndarray, reference: np.ndarray) -
 
 def trials(case: dw.Case, name: str) -> dict[str, dw.Trial]:
     """One run's heave by sensor, driven by the incident part of what its upstream probes saw."""
-    path, period = data_file(f"ntnu-section/{name}.csv", SOURCE), PERIODS[name]
+    path, period = outside(f"ntnu-section/{name}.csv"), PERIODS[name]
     waves = dw.incident_wave(case, {x: dw.read_series(path, probe) for probe, x in PROBES.items()})
     heave = dw.read_series(path, "Heave")
     sides = [dw.read_series(path, f"ACC_Heave_{side}") for side in ("SB", "PS")]
@@ -97,10 +96,8 @@ def trials(case: dw.Case, name: str) -> dict[str, dw.Trial]:
 
 def amplitude(times: np.ndarray, values: np.ndarray, period: float) -> float:
     """The first harmonic over five periods of the steady part."""
-    steady = (times >= STEADY) & (times <= STEADY + 5 * period)
-    angle = 2 * np.pi / period * times[steady]
-    basis = np.column_stack([np.cos(angle), np.sin(angle), np.ones_like(angle)])
-    return float(np.hypot(*np.linalg.lstsq(basis, values[steady])[0][:2]))
+    early = times <= STEADY + 5 * period
+    return float(abs(harmonics(times[early], values[early], period, STEADY)[0]))
 
 
 def main() -> dict[str, float]:
@@ -124,7 +121,7 @@ def main() -> dict[str, float]:
             )
         figure = comparisons(fit.comparisons, prediction.comparisons)
         figure.supxlabel("Data: Sundsdal, Greco, Hanssen and Lugni (2025)", fontsize="small")
-        figure.savefig(output_folder("fit-ntnu") / f"{sensor.split()[0].lower()}.png")
+        save(figure, f"fit-ntnu-{sensor.split()[0].lower()}")
     ideal = dw.simulate(dw.replace(case, left_out[sensor].changes))
     lossless = amplitude(np.asarray(ideal.time), np.asarray(ideal.heave[:, 0]), PERIODS["4061_1"])
     print(f"\n4061_1 with no losses in heave: {1e3 * lossless:.2f} mm")

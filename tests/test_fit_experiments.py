@@ -1,33 +1,31 @@
 """The experiments on fitting, held to their targets."""
 
-import importlib
-from pathlib import Path
-
+import fit_coverage
+import fit_kramer
+import fit_ntnu
 import pytest
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture
-def experiment(monkeypatch, tmp_path):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "experiments")
+@pytest.fixture(autouse=True)
+def scratch(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    return importlib.import_module
 
 
-def test_intervals_cover_the_truth(experiment):
-    assert all(88 <= count <= 99 for count in experiment("fit_coverage").coverage())
+def test_intervals_cover_the_truth(measured):
+    assert all(88 <= count <= 99 for count in measured("covered", fit_coverage.coverage()))
 
 
-def test_kramers_sphere_is_weighed(experiment, data):
+def test_kramers_sphere_is_weighed(data, measured):
     data("kramer-sphere/drop-01D.csv")
-    mass, rms = experiment("fit_kramer").weigh("euler", 0.85)
-    assert abs(mass) < 0.02
-    assert rms <= 0.008
+    mass, rms = fit_kramer.weigh("euler", 0.85)
+    assert abs(measured("mass error", mass)) < 0.02
+    assert measured("rms error", rms) <= 0.008
 
 
-def test_ntnu_losses_predict_another_run(experiment, data):
+def test_ntnu_losses_predict_another_run(data, measured):
     data("ntnu-section/4061_1.csv")
-    errors = experiment("fit_ntnu").main()
-    assert abs(errors["Heave column"]) < 0.1
-    assert abs(errors["accelerometers"]) < 0.1
+    errors = fit_ntnu.main()
+    for sensor in ("Heave column", "accelerometers"):
+        assert abs(measured(sensor, errors[sensor])) < 0.1

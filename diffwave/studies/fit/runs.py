@@ -74,7 +74,10 @@ class Runner:
 
     def suits(self, values: np.ndarray) -> bool:
         """Whether the grid and the solver were chosen with these values in mind."""
-        solver = rebuild(self.case, self._changes(values)).resolution.solver
+        try:
+            solver = rebuild(self.case, self._changes(values)).resolution.solver
+        except InputError:  # No other solver takes these values.
+            return True
         inside = (self._low <= values) & (values <= self._high)
         return bool(inside.all()) and solver == self.case.resolution.solver
 

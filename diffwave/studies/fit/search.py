@@ -59,7 +59,13 @@ class Search:
     def run(self) -> Optimum:
         """Descend from the start. If that ends badly, try the best of points across the bounds."""
         problem = self.problem
-        best = self.descend(problem.aligned(problem.start))
+        try:
+            start = problem.aligned(problem.start)
+        except SimulationError:
+            if (other := self._scout()) is None:
+                raise
+            return self.descend(other)
+        best = self.descend(start)
         pairs = zip(problem.channels, best.residuals, strict=True)
         if any(is_poor(*pair, self.loss) for pair in pairs) and (x := self._scout()) is not None:
             best = min(best, self.descend(x), key=lambda end: self._badness(end.residuals))
