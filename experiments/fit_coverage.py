@@ -42,6 +42,9 @@ def coverage(correlation: float = 0.0) -> np.ndarray:
             f"covered {covered[i]} of {DRAWS}"
         )
     print(f"{time.perf_counter() - wall:.0f} s, {time.process_time() - cpu:.0f} s of CPU")
+    finer = dw.fit(case, clean_record(refine=2), studies["fit"]["parameters"])
+    shifts = ", ".join(f"{shift:+.2%}" for shift in finer.estimates / truth - 1)
+    print(f"A noiseless record from a grid twice as fine shifts them by {shifts}")
     return covered
 
 

@@ -14,10 +14,9 @@ TRUTH = {
 RELEASE, ZERO, NOISE = 0.74, 0.0032, 0.001  # s, m, and 2% of the drop
 
 
-def clean_record() -> tuple[np.ndarray, np.ndarray]:
+def clean_record(refine: float = 1) -> tuple[np.ndarray, np.ndarray]:
     """Ten seconds of heave at 50 Hz, with a lead-in and an offset but no noise."""
-    # Not the fit's own grid, so that the errors of discretisation do not cancel.
-    result = dw.simulate(dw.resolve(dw.replace(dw.load_case("decay"), TRUTH), refine=2))
+    result = dw.simulate(dw.resolve(dw.replace(dw.load_case("decay"), TRUTH), refine))
     time = np.arange(500) / 50
     return time, ZERO + np.interp(time - RELEASE, result.time, result.heave[:, 0])
 

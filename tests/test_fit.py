@@ -80,6 +80,17 @@ def test_the_fitted_case_has_the_values_and_the_users_run(fitted):
     assert fitted.case.run.duration == 3.0
 
 
+def test_the_fitted_case_reproduces_the_fit(fitted):
+    (heave,), result = fitted.comparisons, run(dw.replace(fitted.case, {"run.duration": 7.0}))
+    again = CubicSpline(result.time, result.heave[:, 0])(np.maximum(TIME - heave.release, 0.0))
+    assert abs(again + heave.zero - heave.model).max() < 0.01 * heave.rms
+
+
+def test_a_bound_that_holds_a_value_back_is_named():
+    with pytest.warns(dw.ValidityWarning, match=f"{LINEAR} sits on its upper bound, 2,"):
+        assert dw.fit(dropped(), record(), RANGES | {LINEAR: (0, 2)}).values[LINEAR] == 2
+
+
 def test_the_classical_analysis_includes_radiation(fitted):
     decay, radiation = fitted.comparisons[0].decay, 1000 * 0.1**2 * np.sqrt(9.81) / 2
     assert decay.period == pytest.approx(2 * np.pi * np.sqrt(30.1 / 981), rel=0.02)
@@ -148,6 +159,7 @@ def test_records_share_parameters_and_a_third_is_predicted():
         fit.predict(record(), zero=ZERO - 0.02)
 
 
+@pytest.mark.slow
 def test_log_likelihood_peaks_at_the_fit_with_the_width_of_its_errors(fitted):
     peak = fitted.log_likelihood(fitted.values)
     for i in range(3):  # One standard error along each parameter's profile costs a half.
@@ -178,6 +190,7 @@ def in_waves():
         return dw.fit(dw.replace(case, {LINEAR: 1.0}), series, ranges, release=(2.0, 3.5))
 
 
+@pytest.mark.slow
 def test_waves_drive_heave_a_gauge_and_a_force_on_a_late_clock(in_waves):
     assert in_waves.values[LINEAR] + in_waves.values[PTO] == pytest.approx(TRUTH[LINEAR], rel=0.06)
     assert [each.unit for each in in_waves.comparisons] == ["m", "m", "N/m"]
@@ -186,6 +199,7 @@ def test_waves_drive_heave_a_gauge_and_a_force_on_a_late_clock(in_waves):
         assert each.rms < 0.04 * each.measured.std()
 
 
+@pytest.mark.slow
 def test_warnings_name_the_parameters_at_fault(in_waves):
     text = "\n".join(in_waves.warnings)
     assert f"cannot tell {LINEAR} and {PTO} apart" in text

@@ -86,7 +86,7 @@ def _dotted(table: Any, prefix: str = "") -> dict[str, Any]:
     """Values by path, whether or not the paths were written in quotes."""
     if not isinstance(table, Mapping):
         raise KeyProblem("", "expected a table of values by dotted path.")
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         is_branch = isinstance(value, Mapping) and not {"kind", "file"} & set(value)
         flat |= _dotted(value, f"{prefix}{key}.") if is_branch else {prefix + key: value}

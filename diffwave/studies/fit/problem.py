@@ -114,6 +114,11 @@ class Problem:
             x[test.zeros[c]] += self.free[test.zeros[c]] * np.median(residual)
         return x
 
+    def anchor(self, x: np.ndarray) -> None:
+        """Make each test's runs agree at `x` with those of its case on its own grid."""
+        for test in self.tests:
+            test.runner.anchor(x[test.physical])
+
     def suits(self, x: np.ndarray) -> bool:
         """Whether every test's grid was chosen with these values in mind."""
         return all(test.runner.suits(x[test.physical]) for test in self.tests)

@@ -8,6 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from diffwave.arrays import Array
 from diffwave.case.case import Case
@@ -42,18 +43,39 @@ class Runner:
         resolution = self.case.resolution
         self.time = np.arange(resolution.samples + 1) * resolution.sample_interval
         self.cautions: tuple[str, ...] = ()  # of the latest run
+        self._defect = np.zeros((len(quantities), len(self.time)))
         self._traces: dict[bytes, np.ndarray] = {}
         self._slopes: dict[bytes, np.ndarray] = {}
 
     def traces(self, values: np.ndarray) -> np.ndarray:
         """The quantities as (quantity, time). Raises if the case is impossible or its run fails."""
         if (key := values.tobytes()) not in self._traces:
-            with warnings.catch_warnings():  # Only the values that the search ends on matter.
-                warnings.simplefilter("ignore", ValidityWarning)
-                result = jax.device_get(simulate(replace(self.case, self._changes(values))))
-            self.cautions = result.warnings
-            self._traces = {key: np.stack([q.of(result) for q in self.quantities]).astype(float)}
-        return self._traces[key]
+            self._traces = {key: self._run(self.case, values)[1]}
+        return self._traces[key] + self._defect
+
+    def anchor(self, values: np.ndarray) -> None:
+        """From now on, add the gap at these values between this grid and the case's own.
+
+        The answer is then that of the fitted case as `simulate` runs it, whatever the ranges and
+        the start were, for the price of one run and no new Jacobian to compile.
+        """
+        # Rounded values give noisy repeats of a test one grid, and so one compilation.
+        rounded = np.sign(values) * 2 ** (np.round(8 * np.log2(abs(values) + 1e-300)) / 8)
+        here = self.traces(values) - self._defect
+        for settled_for in (rounded, values):
+            try:
+                time, own = self._run(rebuild(self.case, self._changes(settled_for)), values)
+            except (InputError, SimulationError):
+                continue
+            self._defect = CubicSpline(time, own, axis=1)(self.time) - here
+            return
+
+    def _run(self, case: Case, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with warnings.catch_warnings():  # Only the values that the search ends on matter.
+            warnings.simplefilter("ignore", ValidityWarning)
+            result = jax.device_get(simulate(replace(case, self._changes(values))))
+        self.cautions = result.warnings
+        return result.time, np.stack([q.of(result) for q in self.quantities]).astype(float)
 
     def slopes(self, values: np.ndarray) -> np.ndarray:
         """The derivatives of the traces, as (quantity, time, unknown)."""
@@ -70,7 +92,7 @@ class Runner:
 
     def traced(self, values: Array) -> Array:
         """The traces as a differentiable function, with NaN where a run fails."""
-        return _compiled_traces(values, self.case, self.paths, self.quantities)
+        return _compiled_traces(values, self.case, self.paths, self.quantities) + self._defect
 
     def suits(self, values: np.ndarray) -> bool:
         """Whether the grid and the solver were chosen with these values in mind."""

@@ -81,6 +81,11 @@ class Search:
             periods *= _GROWTH
         return point if point.converged else self._improve(point, np.inf)
 
+    def polish(self, x: np.ndarray) -> Optimum:
+        """Move an optimum to that for the grid which the case would choose for itself there."""
+        self.problem.anchor(x)
+        return self.descend(x, np.inf)
+
     def _improve(self, point: Optimum, periods: float) -> Optimum:
         problem, final, damping = self.problem, np.isinf(periods), 1e-3
         # Far from the answer, a loss that gives up on large residuals would give up on the signal.
@@ -119,7 +124,7 @@ class Search:
                 for term, J, r in parts
             ]
         )
-        return _Linear(self.problem, point.x, np.linalg.qr(system, mode="r"))
+        return _Linear(self.problem, point.x, np.asarray(np.linalg.qr(system, mode="r")))
 
     def _attempt(self, x: np.ndarray) -> list[np.ndarray] | None:
         """The residuals, or None where the body sinks, say, or the run fails."""

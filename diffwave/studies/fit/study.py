@@ -133,6 +133,7 @@ def _solve(problem: Problem, loss: str, on_step: Callable[[], None]) -> tuple[Pr
             break
         problem = problem.restarted(optimum.x)
         optimum = Search(problem, loss, on_step).descend(optimum.x)
+    optimum = Search(problem, loss, on_step).polish(optimum.x)
     problem.residuals(optimum.x)  # so that each runner's cautions are those of the optimum
     return problem, optimum
 
@@ -155,7 +156,8 @@ def _predict(
     starts = [u._replace(start=value) for u, value in zip(shared, values, strict=True)]
     problem = _problem(case, trials, starts)
     problem.hold(values)
-    optimum = Search(problem, loss, lambda: None).run()
+    search = Search(problem, loss, lambda: None)
+    optimum = search.polish(search.run().x)
     effects = [J[:, : len(shared)] @ root for J in problem.jacobians(optimum.x)]
     doubts = _raised(*diagnosis.about_records(problem, optimum, loss))
     return Prediction(_comparisons(problem, optimum, effects), doubts)

@@ -55,7 +55,7 @@ def as_trials(series: Any, **defaults: Any) -> list[Trial]:
     for number, item in enumerate(series if several else [series], start=1):
         trial = item if isinstance(item, Trial) else Trial(item)
         given = defaults | {"name": f"record {number}" if several and len(series) > 1 else ""}
-        missing = {key: value for key, value in given.items() if getattr(trial, key) is None}
+        missing: Any = {key: value for key, value in given.items() if getattr(trial, key) is None}
         trials.append(dataclasses.replace(trial, **missing))
     if len({trial.name for trial in trials}) < len(trials):
         raise InputError("name: two records share a name; give each its own.")
