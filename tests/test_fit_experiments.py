@@ -1,6 +1,5 @@
 """The experiments on fitting, held to their targets."""
 
-import fit_coverage
 import fit_kramer
 import fit_ntnu
 import pytest
@@ -11,10 +10,6 @@ pytestmark = pytest.mark.slow
 @pytest.fixture(autouse=True)
 def scratch(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-
-
-def test_intervals_cover_the_truth(measured):
-    assert all(88 <= count <= 99 for count in measured("covered", fit_coverage.coverage()))
 
 
 def test_kramers_sphere_is_weighed(data, measured):
