@@ -16,10 +16,13 @@ from diffwave.result import Result
 from diffwave.simulation import simulate
 from diffwave.solver.core import discretize, initial_state, observe, step
 from diffwave.solver.status import Status
+from diffwave.studies.fit.study import fit
+from diffwave.studies.fit.trials import Trial
 from diffwave.studies.hydrodynamics import hydrodynamics
 from diffwave.studies.hydrostatics import hydrostatics
 from diffwave.studies.sweep.matrix import power_matrix
 from diffwave.studies.sweep.study import sweep
+from diffwave.studies.reflection import incident_wave
 
 __all__ = [
     "Axisymmetric",
@@ -32,13 +35,16 @@ __all__ = [
     "Series",
     "SimulationError",
     "Status",
+    "Trial",
     "ValidityWarning",
     "configure",
     "discretize",
     "exact",
+    "fit",
     "get",
     "hydrodynamics",
     "hydrostatics",
+    "incident_wave",
     "initial_state",
     "load_case",
     "load_result",

@@ -93,6 +93,17 @@ def sweep(
     if coordinator is not None:
         join(coordinator, processes, process, bind)
     run_sweep(case, output, settings or [], restart=restart)
+def fit(
+    case: CaseName,
+    /,
+    *data: Annotated[str, Parameter(help="Measured records, or the name of a packaged one.")],
+    output: Output,
+    settings: Settings = None,
+) -> None:
+    """Fit the parameters in the case's fit table to measured records."""
+    from diffwave.cli.fitting import run_fit
+
+    run_fit(case, list(data), output, settings or [])
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
