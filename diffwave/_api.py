@@ -12,11 +12,14 @@ from diffwave.io.casefile import load_case, save_case
 from diffwave.io.ndbc import read_spectra
 from diffwave.io.outputs import load_result
 from diffwave.io.series import Series, read_series
+from diffwave.io.site import read_site
 from diffwave.result import Result
 from diffwave.simulation import simulate
 from diffwave.solver.core import discretize, initial_state, observe, step
 from diffwave.solver.status import Status
 from diffwave.studies.hydrodynamics import hydrodynamics
+from diffwave.studies.optimize import optimize
+from diffwave.studies.site import Site
 
 __all__ = [
     "Axisymmetric",
@@ -28,6 +31,7 @@ __all__ = [
     "Result",
     "Series",
     "SimulationError",
+    "Site",
     "Status",
     "ValidityWarning",
     "configure",
@@ -39,7 +43,9 @@ __all__ = [
     "load_case",
     "load_result",
     "observe",
+    "optimize",
     "read_series",
+    "read_site",
     "read_spectra",
     "replace",
     "resolve",

@@ -65,6 +65,14 @@ def hydro(case: CaseName, /, *, output: Output, settings: Settings = None) -> No
     run_hydro(case, output, settings or [])
 
 
+@app.command
+def optimize(case: CaseName, /, *, output: Output, settings: Settings = None) -> None:
+    """Optimise what the case's optimize table names. Run it again to resume."""
+    from diffwave.cli.optimizing import run_optimize
+
+    run_optimize(case, output, settings or [])
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0 for success, 2 for bad input, 1 for a run that failed."""
     try:

@@ -1,0 +1,86 @@
+"""Figures of a search: the hull before and after, its convergence, and the power."""
+
+import itertools
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from diffwave.io.hull import section
+from diffwave.plot.style import HULL, SURFACE, WATER, legend, literal, panels
+from diffwave.studies.optimize import Optimum
+
+_BEFORE = "#777777"
+
+
+def hulls(optimum: Optimum) -> Figure:
+    """Each hull at rest, before and after."""
+    names, revolved = list(optimum.case.bodies), optimum.case.domain.REVOLVED
+    figure, axes = panels(len(names), size=(7.0, 4.0))
+    styles = {
+        "optimum": (optimum.case, {"facecolor": HULL, "edgecolor": "black"}),
+        "start": (optimum.initial_case, {"fill": False, "edgecolor": _BEFORE, "linestyle": "--"}),
+    }
+    for ax, name in zip(axes, names, strict=True):
+        for label, (case, style) in styles.items():
+            points = section(case, name)
+            if revolved:
+                points = np.concatenate([points, points[::-1] * [-1, 1]])
+            ax.fill(*points.T, label=label, linewidth=1.5, zorder=2, **style)
+        ax.margins(0.15)
+        bottom, top = ax.get_ylim()
+        ax.axhspan(bottom, 0.0, color=WATER, zorder=0)
+        ax.axhline(0.0, color=SURFACE, linewidth=1.0, zorder=3, label="still water")
+        ax.set(ylim=(bottom, top), aspect="equal", title=literal(name))
+        ax.set(xlabel="x from the body's position [m]", ylabel="z [m]")
+        legend(ax)
+    return figure
+
+
+def convergence(optimum: Optimum) -> Figure:
+    """The objective at each step of each stage."""
+    size, unit = (1.0, optimum.unit)
+    if unit.startswith("J"):
+        size, unit = 3.6e9, f"MWh{unit[1:]}"
+    stages = list(dict.fromkeys(step.stage for step in optimum.history))
+    figure, axes = panels(1, len(stages), size=(9.0 / len(stages), 3.5))
+    for ax, stage in zip(axes, stages, strict=True):
+        steps = [step for step in optimum.history if step.stage == stage]
+        for _, group in itertools.groupby(steps, lambda step: step.start):
+            x, y = np.array([(step.iteration, step.objective / size) for step in group]).T
+            ax.plot(x, y, ".-", color=SURFACE, linewidth=1.0)
+        past = np.array([(s.iteration, s.objective / size) for s in steps if s.violation > 1e-3])
+        ax.plot(*past.reshape(-1, 2).T, "x", color="#c0392b", markersize=5, label="past a limit")
+        ax.set(xlabel="step", title="linear theory" if stage == "linear" else "simulation")
+        ax.set_ylabel(optimum.objective_name.replace("_", " ") + f" [{unit or '-'}]")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.ticklabel_format(axis="y", useOffset=False)
+    axes[-1].axhline(optimum.objective / size, color="black", linewidth=0.8, label="optimum")
+    if optimum.recheck is not None:
+        axes[-1].axhline(optimum.recheck.objective / size, color=HULL, ls="--", label="recheck")
+    legend(axes[-1])
+    return figure
+
+
+def power(optimum: Optimum) -> Figure:
+    """The mean power in each sea state, before and after."""
+    bars = {
+        "start": (optimum.initial, _BEFORE),
+        "optimum": (optimum.found, SURFACE),
+        "optimum, rechecked": (optimum.recheck, HULL),
+    }
+    states = np.arange(len(optimum.found.power))
+    figure, (ax,) = panels(1, size=(min(30.0, max(6.0, 3.0 + len(states))), 3.5))
+    size, unit = (1e3, "kW") if abs(optimum.found.power).max() >= 1e3 else (1.0, "W")
+    for place, (label, (assessment, color)) in enumerate(bars.items(), -1):
+        if assessment is not None:
+            ax.bar(states + 0.27 * place, assessment.power / size, 0.25, color=color, label=label)
+    if (site := optimum.site) is None:
+        ax.set_xticks(states, ["the case's waves"])
+    else:
+        rows = zip(site.hs, site.te, site.weight, strict=True)
+        ax.set_xticks(states, [f"{hs:.3g} m\n{te:.3g} s\n{share:.1%}" for hs, te, share in rows])
+        ax.set_xlabel("sea state: significant height, energy period, share of the year")
+    ax.set_ylabel(f"mean power [{unit}{'/m' * (optimum.case.domain.KIND == 'flume')}]")
+    legend(ax)
+    return figure

@@ -1,0 +1,212 @@
+"""A local search within limits: sequential quadratic programming on Optax's L-BFGS.
+
+A gradient costs seconds here and the algebra nothing, so each step solves the quadratic model with
+its linearised limits exactly. Limits are then met to round-off, with no penalty to tune.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import scipy.optimize
+
+from diffwave.arrays import Array
+
+_MEMORY = 64
+_AIM = 2e-4  # inside each limit, so that what curvature adds to a step does not cross it
+_REACH = 0.3  # the longest step along any axis of the unit cube
+_SHORTEST = 1e-4
+_SOFTNESS = 1e-7  # of the linearised limits, so that a step exists when they cannot all be met
+_LBFGS = optax.scale_by_lbfgs(memory_size=_MEMORY, scale_init_precond=False)
+
+Pair = tuple[Array, Array]  # a step, and the change of the gradient over it
+
+
+class Point(NamedTuple):
+    """A design that has been tried."""
+
+    design: Array
+    loss: float
+    excess: Array  # past each limit; nowhere positive in an admissible design
+
+    @property
+    def violation(self) -> float:
+        return float(self.excess.max(initial=0.0))
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better, and any admissible design is better than any other."""
+        return self.violation, self.loss
+
+
+class Landscape(Protocol):
+    def at(self, design: Array) -> Point | None:
+        """None for a design that fails."""
+
+    def slopes(self, point: Point, wanted: Array) -> tuple[Array, Array]:
+        """The gradients of the loss and the excesses. Rows that are not `wanted` may be zero."""
+
+
+class Descent(NamedTuple):
+    """The best design found, and the curvature learnt on the way."""
+
+    best: Point
+    pairs: list[Pair]
+    trouble: str | None = None  # why it stopped short of an optimum
+
+
+@jax.jit
+def _learn(state: optax.ScaleByLBFGSState, step: Array, change: Array) -> tuple[Array, Array]:
+    """Add a pair to the memory, and give the inverse Hessian, column by column.
+
+    Optax forms each pair from its last call's arguments. The limits' multipliers change between
+    calls, so those are set to whatever makes the pair come out right.
+    """
+
+    def apply(column: Array) -> tuple[Array, Array]:
+        last = state._replace(params=jnp.zeros_like(step), updates=column - change)
+        return _LBFGS.update(column, last, step)
+
+    inverse, states = jax.vmap(apply)(jnp.eye(len(step)))
+    return inverse, jax.tree.map(lambda x: x[0], states)
+
+
+class _Curvature:
+    def __init__(self, size: int, pairs: Sequence[Pair] = ()) -> None:
+        self.pairs: list[Pair] = []
+        self.root = np.eye(size)  # of the inverse Hessian
+        self._state = _LBFGS.init(np.zeros(size))._replace(count=jnp.ones((), jnp.int32))
+        for step, change in pairs[-_MEMORY:]:
+            self._add(np.asarray(step), np.asarray(change))
+
+    def _add(self, step: Array, change: Array) -> None:
+        self.pairs.append((step, change))
+        inverse, self._state = _learn(self._state, step, change)
+        values, vectors = np.linalg.eigh(np.asarray(inverse, dtype=float))
+        self.root = vectors * np.sqrt(np.clip(values, 1e-8, 1e4))
+
+    def learn(self, step: Array, change: Array) -> None:
+        """Powell's damping keeps the model convex where the landscape is not."""
+        expected = np.linalg.solve(self.root @ self.root.T, step)
+        modelled, found = step @ expected, step @ change
+        share = 1.0 if found >= 0.2 * modelled else 0.8 * modelled / (modelled - found)
+        self._add(step, share * change + (1 - share) * expected)
+
+
+class _Model(NamedTuple):
+    """The quadratic model at a point, and how far a step may go along each axis."""
+
+    gradient: Array
+    jacobian: Array
+    root: Array
+    down: Array
+    up: Array
+
+    def step(self, excess: Array) -> tuple[Array, Array]:
+        """The best step and the limits' multipliers, from the dual: a non-negative fit."""
+        reach = np.maximum(-self.down, self.up)
+        near = (excess + abs(self.jacobian) @ reach > 0) & self.jacobian.any(axis=1)
+        sides = 30 * np.eye(len(reach))  # The bounds give way far less than the limits.
+        rows = np.concatenate([self.jacobian[near], sides, -sides])
+        offsets = np.concatenate([excess[near], -sides @ self.up, sides @ self.down])
+        matrix = np.concatenate([(rows @ self.root).T, _SOFTNESS**0.5 * np.eye(len(rows))])
+        target = np.concatenate([-self.gradient @ self.root, offsets / _SOFTNESS**0.5])
+        dual = scipy.optimize.nnls(matrix, target, maxiter=100 * len(rows))[0]
+        step = -self.root @ (self.root.T @ (self.gradient + dual @ rows))
+        multipliers = np.zeros(len(excess))
+        multipliers[near] = np.minimum(dual[: near.sum()], 100.0)
+        return np.clip(step, self.down, self.up), multipliers
+
+
+def descend(
+    landscape: Landscape,
+    start: Point,
+    box: tuple[Array, Array],
+    *,
+    iterations: int,
+    tolerance: float,
+    pairs: Sequence[Pair] = (),
+    report: Callable[[Point], None] = lambda point: None,
+) -> Descent:
+    """Lower the loss from `start`, until a step promises and gains less than `tolerance`."""
+    low, high = (np.array(side, dtype=float) for side in box)
+    point = best = start
+    curvature, reach, gained = _Curvature(len(low), pairs), _REACH, 0.0
+    multipliers, prices = np.zeros(len(start.excess)), np.zeros(len(start.excess))
+    last: tuple[Array, Array] | None = None
+
+    for _ in range(iterations):
+        gradient, jacobian = landscape.slopes(point, (point.excess > -0.1) | (multipliers > 0))
+        if not (np.isfinite(gradient).all() and np.isfinite(jacobian).all()):
+            cause = "the gradient is not finite. Look for a root or a norm of zero in the objective"
+            return Descent(best, curvature.pairs, cause)
+        if last is not None:
+            curvature.learn(point.design - last[0], gradient + multipliers @ jacobian - last[1])
+        room = np.maximum(low - point.design, -reach), np.minimum(high - point.design, reach)
+        model = _Model(gradient, jacobian, curvature.root, *room)
+        step, multipliers = model.step(point.excess + _AIM)
+        # A limit must cost more than crossing it gains, and one not yet felt must cost something.
+        prices = np.maximum(1.5 * multipliers + 0.05, prices / 2)
+        prices = np.where(jacobian.any(axis=1), prices, np.maximum(prices, 1.0))
+        linearised = Point(step, point.loss + gradient @ step, point.excess + jacobian @ step)
+        promised = _merit(point, prices) - _merit(linearised, prices)
+        if promised < tolerance and gained < 10 * tolerance and not point.violation:
+            return Descent(best, curvature.pairs)
+
+        ahead, failed = _line_search(landscape, point, model, step, prices, promised)
+        if ahead is None:
+            fenced = failed and _fence(landscape, point, step, low, high)
+            if not fenced and not curvature.pairs:
+                return Descent(best, [])
+            curvature, reach, last = _Curvature(len(low)), _REACH / 3, None
+            continue
+        moved = abs(ahead.design - point.design).max()
+        reach = float(np.clip(2.5 * moved if failed else max(2.5 * moved, reach / 2), 0.02, _REACH))
+        last = point.design, gradient + multipliers @ jacobian
+        gained = _merit(point, prices) - _merit(ahead, prices)
+        point, best = ahead, min(best, ahead, key=lambda each: each.rank)
+        report(point)
+    return Descent(best, curvature.pairs, "it ran out of steps. Raise iterations")
+
+
+def _merit(point: Point, prices: Array) -> float:
+    return float(point.loss + prices @ np.maximum(point.excess + _AIM, 0.0))
+
+
+def _line_search(
+    landscape: Landscape, point: Point, model: _Model, step: Array, prices: Array, promised: float
+) -> tuple[Point | None, bool]:
+    """A better point along a step if there is one, and whether any design on the way failed."""
+    share, failed = 1.0, False
+
+    def gain(trial: Point | None) -> float:
+        return -np.inf if trial is None else _merit(point, prices) - _merit(trial, prices)
+
+    while promised > 0 and (share == 1 or share * abs(step).max() > _SHORTEST):
+        trial = landscape.at(np.clip(point.design + share * step, 0.0, 1.0))
+        enough, found = 0.05 * share * promised, gain(trial)
+        if found > enough:
+            return trial, failed
+        failed |= trial is None
+        if share == 1 and trial is not None and trial.violation and trial.loss < point.loss:
+            # A curved limit spoils a good step. Bend the step back onto it.
+            bent, _ = model.step(trial.excess + _AIM - model.jacobian @ step)
+            if gain(trial := landscape.at(np.clip(point.design + bent, 0.0, 1.0))) > enough:
+                return trial, failed
+        expected = share * promised
+        share *= float(np.clip(expected / (2 * (expected - found)), 0.2, 0.5))
+    return None, failed
+
+
+def _fence(landscape: Landscape, point: Point, step: Array, low: Array, high: Array) -> bool:
+    """Close the box on each axis along which designs fail, to go on along the others."""
+    closed = False
+    for axis in np.flatnonzero(step):
+        probe = point.design.copy()
+        probe[axis] = np.clip(probe[axis] + 20 * _SHORTEST * np.sign(step[axis]), 0.0, 1.0)
+        if landscape.at(probe) is None:
+            (high if step[axis] > 0 else low)[axis], closed = point.design[axis], True
+    return closed

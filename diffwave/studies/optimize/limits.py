@@ -1,0 +1,154 @@
+"""The user's limits, and those that keep a hull afloat, upright and buildable."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from diffwave.arrays import Array
+from diffwave.case.case import Case
+from diffwave.case.scales import ROTATIONS
+from diffwave.case.schema import ANY, NON_NEGATIVE, POSITIVE, KeyProblem, Numbers, suggest, within
+from diffwave.studies.optimize import measures
+from diffwave.studies.optimize.measures import Measures
+from diffwave.studies.optimize.space import Space
+
+_AT_MOST = ("stroke", "force", "volume", "draft", "slope", "curvature")
+_AT_LEAST = ("clearance", "freeboard", "bottom_depth", "metacentric_height", "submergence")
+_NEEDS = {
+    "stroke": "a body that moves",
+    "force": "a power take-off",
+    "slope": "a profile",
+    "curvature": "a profile",
+    "bottom_depth": "a hull with its waterline on vertical walls",
+    "submergence": "a hull with its waterline on vertical walls",
+}
+
+
+class Limit(NamedTuple):
+    """A bound on a measure: from above if `sign` is 1, from below if it is −1."""
+
+    key: str
+    sign: int
+    value: float
+    scale: float
+    given: bool = True
+
+    @property
+    def name(self) -> str:
+        return self.key.split(".")[1]
+
+    def part(self, measure: Array) -> Array:
+        """What is bounded. Any point may be too deep, but only the keel need be deep enough."""
+        return measure[:1] if self.name == "draft" and self.sign < 0 else measure
+
+    def excess(self, measured: Measures) -> Array:
+        """How far each entry is past the limit, as a share of its scale."""
+        return self.sign * (self.part(measured[self.key]) - self.value) / self.scale
+
+    def admitting(self, start: Measures) -> "Limit":
+        """A limit that the user did not set gives way to the design that they did."""
+        if self.given or self.key not in start:
+            return self
+        slack = max(0.0, float(self.excess(start).max()) + 0.005)
+        return self._replace(value=self.value + self.sign * slack * self.scale)
+
+    def complaint(self, case: Case, measured: Measures) -> str:
+        """How a design misses this limit."""
+        worst = self.part(measured[self.key])[self.excess(measured).argmax()]
+        unit = unit_of(case, self.key)
+        return (
+            f"body '{self.key.split('.')[0]}' has a {self.name.replace('_', ' ')} of {worst:.4g} "
+            f"{unit}, where at {'most' if self.sign > 0 else 'least'} {self.value:.4g} is allowed"
+        )
+
+
+def unit_of(case: Case, key: str) -> str:
+    """The unit of a measure."""
+    _, name, *dof = key.split(".")
+    flume, turns = case.domain.KIND == "flume", bool(dof) and dof[0] in ROTATIONS
+    return {
+        "volume": "m2" if flume else "m3",
+        "stroke": "rad" if turns else "m",
+        "force": ("N m" if turns else "N") + "/m" * flume,
+        "slope": "rad",
+        "curvature": "1/m",
+        "spacing": "of the mean",
+    }.get(name, "m")
+
+
+def extremes(measured: Measures) -> dict[str, float]:
+    """For each measure that a user may limit, the entry that comes nearest to a limit."""
+    picks = dict.fromkeys(_AT_MOST, np.max) | dict.fromkeys(_AT_LEAST, np.min)
+    names = {key: key.split(".")[1] for key in measured if "." in key}
+    return {key: float(picks[n](measured[key])) for key, n in names.items() if n in picks}
+
+
+def make_limits(case: Case, space: Space, given: Any) -> tuple[Limit, ...]:
+    """Check the user's limits, and add the standing ones for each hull that the search changes."""
+    if not isinstance(given := {} if given is None else given, Mapping):
+        raise KeyProblem("limits", "give them by name, as in {'stroke': 2.0, 'volume': 300.0}.")
+    start = measures.of_hulls(case)
+    keys = list(start)
+    for body, dof, _ in measures.strokes(case):
+        keys += [f"{body}.stroke.{dof}"] + [f"{body}.force.{dof}"] * (dof in case.bodies[body].pto)
+    keys += [f"{body}.submergence" for body in case.bodies if measures.has_fixed_waterline(case)]
+    limits = []
+    for name, value in given.items():
+        with within(f"limits.{name}"):
+            limits += _given(name, value, keys, start)
+    taken = {(limit.key, limit.sign) for limit in limits}
+    standing = [
+        each for body in case.bodies if space.reshapes(body) for each in _standing(case, body)
+    ]
+    standing = [each for each in standing if each.key in keys and each[:2] not in taken]
+    return (*limits, *(limit.admitting(start) for limit in standing))
+
+
+def _given(name: Any, value: Any, keys: list[str], start: Measures) -> Iterator[Limit]:
+    if name not in _AT_MOST + _AT_LEAST:
+        raise KeyProblem("", f"unknown limit. {suggest(name, _AT_MOST + _AT_LEAST)}")
+    keys = [key for key in keys if key.split(".")[1] == name]
+    if not keys:
+        raise KeyProblem("", f"needs {_NEEDS.get(name, 'a body')}, which this case lacks; drop it.")
+    if isinstance(value, Mapping) and name in ("stroke", "force"):
+        dofs = list(dict.fromkeys(key.split(".")[2] for key in keys))
+        for dof, each in value.items():
+            with within(str(dof)):
+                if dof not in dofs:
+                    raise KeyProblem("", f"there is no such {name}. {suggest(dof, dofs)}")
+                yield from _given(name, each, [k for k in keys if k.split(".")[2] == dof], start)
+    elif name in _AT_LEAST:
+        least = float(Numbers(NON_NEGATIVE if name in _AT_LEAST[:3] else ANY)(value))
+        for key in keys:
+            draft = float(start[f"{key.split('.')[0]}.draft"][0])
+            yield Limit(key, -1, least, max(abs(least), draft))
+    elif name in ("volume", "draft") and isinstance(value, tuple | list | np.ndarray):
+        least, most = Numbers(NON_NEGATIVE, ((2,),), "a number or (least, most)")(value).tolist()
+        if least >= 0.999 * most:
+            raise KeyProblem("", "give (least, most), with at least 0.1% between them.")
+        for key in keys:
+            yield from (Limit(key, -1, least, most), Limit(key, 1, most, most))
+    else:
+        most = float(Numbers(POSITIVE)(value))
+        yield from (Limit(key, 1, most, most) for key in keys)
+
+
+def _standing(case: Case, body: str) -> Iterator[Limit]:
+    hull = case.hulls()[body]
+    draft, depth, span = float(hull.rest.draft), float(hull.depth), float(hull.right - hull.left)
+    least = {
+        "clearance": (0.02 * depth, depth),
+        "freeboard": (0.02 * draft, draft),
+        # The solver for vertical walls keeps a bottom wet even out of the water, and a search
+        # would make use of that.
+        "bottom_depth": (0.05 * draft, draft),
+        "submergence": (0.0, draft),
+        "spacing": (0.25, 1.0),
+    }
+    if "pitch" in hull.body.free and hull.body.hinge is None:
+        least["metacentric_height"] = 0.02 * span, span
+    for name, (value, scale) in least.items():
+        yield Limit(f"{body}.{name}", -1, value, scale, given=False)
+    for name, value in {"slope": np.pi / 3, "curvature": 8 / span}.items():
+        yield Limit(f"{body}.{name}", 1, value, value, given=False)

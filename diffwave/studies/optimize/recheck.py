@@ -1,0 +1,75 @@
+"""An optimum's second opinion: a finer grid, and waves that the search never saw."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import equinox as eqx
+import numpy as np
+
+from diffwave.arrays import Array
+from diffwave.case import paths
+from diffwave.case.body import MotionRecord
+from diffwave.case.case import Case
+from diffwave.case.validity import cautions
+from diffwave.case.waves import Regular
+from diffwave.solver.status import Status
+from diffwave.studies.optimize.limits import Limit, extremes
+from diffwave.studies.optimize.measures import Measures
+from diffwave.studies.optimize.optimum import Assessment
+from diffwave.studies.optimize.problem import Problem, simulated
+
+AGREEMENT = 0.03
+simulate_alone = eqx.filter_jit(simulated)
+
+
+def stricter(problem: Problem, box: tuple[Array, Array]) -> Problem:
+    """The problem on a finer grid, never coarser than the default, and with twice the seeds.
+
+    A regular wave has no seed. It runs twice as long instead, which shows up a design that lives on
+    the transients of a short run.
+    """
+    case = problem.case
+    motions = [motion for body in case.bodies.values() for motion in body.prescribed.values()]
+    if isinstance(case.waves, Regular) and not any(isinstance(m, MotionRecord) for m in motions):
+        start = case.run.averaging_start() + case.run.duration
+        longer = {"run.duration": 2 * case.run.duration, "run.average_from": start}
+        problem = dataclasses.replace(problem, case=paths.rebuild(case, longer))
+    finer = problem.settled(*box, refine=max(1.5, 1 / case.numerics.refine))
+    seeds = 1 if problem.seeds is None else problem.seeds.shape[1]
+    return finer.seeded(max(2 * seeds, 4 // len(problem.weight)), unseen=True)
+
+
+def assess(measured: Measures) -> Assessment | None:
+    """What is reported of a design's runs; None if any failed."""
+    if measured["status"].any() or not np.isfinite(measured["objective"]).all():
+        return None
+    return Assessment(float(measured["objective"][0]), measured["power"], extremes(measured))
+
+
+def doubts(
+    case: Case, limits: Sequence[Limit], found: Measures, again: Measures, scale: float
+) -> Iterator[str]:
+    """Each reason not to trust an optimum. Objectives below `scale` count as small."""
+    yield from cautions(case, case.hulls())
+    if assess(again) is None:
+        cause = Status(int(again["status"][0]) or Status.INVALID).explanation
+        yield f"The optimum failed its recheck: {cause}."
+        return
+    first, second = found["objective"][0], again["objective"][0]
+    if abs(second - first) > AGREEMENT * max(abs(first), scale):
+        yield (
+            f"The recheck gives {second:.4g} where the search found {first:.4g}. Lengthen "
+            "run.duration, or raise numerics.refine or seeds, and search again."
+        )
+    for limit in limits:
+        if limit.given and limit.excess(again).max() > AGREEMENT:
+            yield f"In the recheck {limit.complaint(case, again)}. Tighten that limit."
+    events = (
+        "Water rises over the deck of body '{}', whose walls the model takes to be of unlimited "
+        "height. Raise the hull, or set limits.freeboard.",
+        "Water falls below the foot of a wall of body '{}', which the model keeps wet. Deepen the "
+        "hull, or set limits.submergence.",
+    )
+    warned = (found["warned"] | again["warned"]).reshape(2, len(case.bodies))
+    for text, row in zip(events, warned, strict=True):
+        yield from (text.format(name) for name, hit in zip(case.bodies, row, strict=True) if hit)

@@ -1,0 +1,360 @@
+"""The stages of a search: admissible starts, linear theory, simulation, and the recheck."""
+
+import itertools
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from diffwave import limits as hard_limits
+from diffwave.arrays import Array
+from diffwave.case import paths, schema
+from diffwave.case.case import Case
+from diffwave.case.schema import KeyProblem, within
+from diffwave.config import warn_of_single_precision
+from diffwave.errors import SimulationError, ValidityWarning
+from diffwave.simulation import memory_needed
+from diffwave.solver.status import Status
+from diffwave.studies.optimize import linear as linear_theory
+from diffwave.studies.optimize import recheck
+from diffwave.studies.optimize.descent import Descent, Pair, Point, descend
+from diffwave.studies.optimize.journal import Journal, digest
+from diffwave.studies.optimize.landscape import Runs, Terrain
+from diffwave.studies.optimize.limits import Limit
+from diffwave.studies.optimize.measures import Measures
+from diffwave.studies.optimize.objectives import describe
+from diffwave.studies.optimize.optimum import Optimum, Step
+from diffwave.studies.optimize.problem import Problem, of_hulls, simulated
+from diffwave.studies.optimize.setup import make_problem
+from diffwave.studies.site import Site
+
+_LINEAR_STARTS = 6
+_SPARE_STARTS = 8  # tried when the others fail
+_MARGIN = 0.15  # of the unit cube around the linear optima, for which the grid is settled
+_Box = tuple[Array, Array]
+
+
+def optimize(
+    case: Case,
+    parameters: Mapping[str, Any],
+    objective: str | Callable[..., Array] = "mean_power",
+    *,
+    site: Site | None = None,
+    limits: Mapping[str, Any] | None = None,
+    seeds: int = 1,
+    starts: int | None = None,
+    linear: bool = True,
+    iterations: int = 60,
+    tolerance: float = 1e-4,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | Callable[[str], None] = True,
+) -> Optimum:
+    """Find the values within bounds that do best, and recheck them on a finer grid and new waves.
+
+    Args:
+        parameters: `{path: (low, high)}`. A `*` in place of an index takes a whole axis, and a
+            profile's `shape.radius` or `shape.width` stretches its points.
+        objective: "mean_power", "annual_energy", "power_per_volume", "power_per_area", the least
+            "transmission", or a function of `(result)` or `(result, case)` to maximise.
+        site: Sea states to average over, in place of the case's waves.
+        limits: At most: "stroke", "force", "volume", "draft", "slope", "curvature". At least:
+            "clearance", "freeboard", "bottom_depth", "metacentric_height", "submergence".
+        seeds: The records of each irregular sea.
+        starts: The designs to start from, the case's own first: 6 in linear theory, else 1.
+        linear: Whether to search in linear theory first, where it applies.
+        iterations: The most steps of each simulated search.
+        tolerance: A search ends once a step improves the objective by less than this share.
+        checkpoint: A file in which progress is kept. The same call resumes from it.
+        progress: True prints a line for each step on standard error; a function is given them.
+    """
+    warn_of_single_precision()
+    with within("tolerance"):
+        tolerance = schema.setting().metadata["rule"](tolerance)
+    if not isinstance(linear, bool):
+        raise KeyProblem("linear", "expected true or false.")
+    seeds, iterations = _count("seeds", seeds, 64), _count("iterations", iterations, 10_000)
+    starts = None if starts is None else _count("starts", starts, 1000)
+    problem, bounds = make_problem(case, parameters, objective, site, limits)
+    linear = linear and linear_theory.applies(problem)
+    starts = starts or (_LINEAR_STARTS if linear else 1)
+
+    def say(line: str) -> None:
+        if callable(progress):
+            progress(line)
+        elif progress:
+            print(line, file=sys.stderr, flush=True)
+
+    search = Search(problem, bounds, seeds, iterations, tolerance, Journal(checkpoint), say)
+    optimum = search.conclude(search.run(starts, linear), site)
+    for note in optimum.warnings:
+        warnings.warn(note, ValidityWarning, stacklevel=2)
+    return optimum
+
+
+def _count(name: str, value: Any, most: int) -> int:
+    with within(name):
+        return schema.count(1, most).metadata["rule"](value)
+
+
+class _Found(NamedTuple):
+    """The best descent, with the landscape that it was made on."""
+
+    descent: Descent
+    terrain: Terrain
+    box: _Box
+
+
+class Search:
+    """One search, with its history."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        limits: Sequence[Limit],
+        seeds: int,
+        iterations: int,
+        tolerance: float,
+        journal: Journal,
+        say: Callable[[str], None],
+    ) -> None:
+        self.first = problem.space.start()
+        self.cube = np.zeros(len(self.first)), np.ones(len(self.first))
+        self.problem, self.limits, self.seeds = problem, limits, seeds
+        self.iterations, self.tolerance, self.journal, self.say = (
+            iterations,
+            tolerance,
+            journal,
+            say,
+        )
+        self.level = Terrain(problem, limits)
+        self.history: list[Step] = []
+        self.failures = 0
+
+    def run(self, starts: int, linear: bool) -> _Found:
+        """Search from this many starts."""
+        supply = self._admissible(starts)
+        designs = list(itertools.islice(supply, starts))
+        found = self._from_linear_theory(designs) if linear else None
+        if found is None:
+            found = self._from_each(designs, supply)
+        if found.descent.best.violation:
+            raise _unmet(found.terrain, found.descent.best, "the search found no design that meets")
+        return found
+
+    def _admissible(self, starts: int) -> Iterator[Array]:
+        """The first design, then Latin hypercubes of others, moved inside the hulls' limits."""
+        random, designs, tried = np.random.default_rng(0), [self.first], []
+        for count in filter(None, (starts - 1, _SPARE_STARTS)):
+            strata = np.stack([random.permutation(count) for _ in self.first], axis=1)
+            designs += list((strata + random.uniform(0.25, 0.75, strata.shape)) / count)
+        for point in filter(None, map(self.level.at, designs)):
+            if point.violation:
+                point = descend(self.level, point, self.cube, iterations=25, tolerance=np.inf).best
+            tried.append(point)
+            if not point.violation:
+                yield point.design
+        if (nearest := min(tried, key=lambda point: point.rank)).violation:
+            raise _unmet(self.level, nearest, "no hull within the bounds was found to meet")
+
+    def _name(self, problem: Problem, *more: Any) -> str:
+        """What a journal entry depends on. The tree's description holds the static settings."""
+        plain = eqx.filter(problem.case, eqx.is_array)
+        return digest(problem, str(jax.tree.structure(plain)), problem.objective.name, *more)
+
+    def _record(
+        self, stage: str, start: int, rows: Sequence[Sequence[Any]], first: int = 0
+    ) -> None:
+        for iteration, (design, objective, violation) in enumerate(rows, first):
+            values = _plain(self.problem.space.values(np.asarray(design)))
+            self.history.append(Step(stage, start, iteration, objective, violation, values))
+        step = self.history[-1]
+        over = f", {step.violation:.2%} past a limit" if step.violation else ""
+        value = describe(step.objective, self.problem.objective.unit)
+        self.say(f"{stage}, start {start + 1}, step {step.iteration}: {value}{over}")
+
+    def _linear_optima(self, designs: list[Array]) -> list[tuple[Point, list[Pair]]]:
+        """Where linear theory leads from each design, best first."""
+        self.say("Searching in linear theory; the first step compiles.")
+        problem = self.problem.settled(*self.cube)
+        knots, omega, variance = linear_theory.spectra(problem)
+        arguments = problem, tuple(knots.tolist()), omega, variance
+        runs = Runs(linear_theory.estimated, arguments, Journal(None), "linear")
+        terrain = self.level.using(problem, self.limits, runs)
+        name = self._name(problem, self.limits, self.tolerance, designs)
+
+        def climb(design: Array) -> dict[str, Any] | None:
+            terrain.calibrate(self.first, designs)
+            if (start := terrain.at(design)) is None:
+                return None
+            path = [start]
+            options: Any = {"iterations": 150, "tolerance": self.tolerance / 4}
+            best, pairs, _ = descend(terrain, start, self.cube, report=path.append, **options)
+            rows = [(p.design, terrain.objective(p), p.violation) for p in path]
+            return {"best": tuple(best), "pairs": pairs[-64:], "path": rows}
+
+        optima = []
+        for number, design in enumerate(designs):
+            if entry := self.journal.recall(digest(name, number), partial(climb, design)):
+                self._record("linear", number, entry["path"])
+                where, loss, excess = entry["best"]
+                optima.append((Point(np.array(where), loss, np.array(excess)), entry["pairs"]))
+        optima.sort(key=lambda each: each[0].rank)
+        # Linear theory is rough, but not so rough as to be wrong about a limit by a factor of two.
+        hopeless = optima and optima[0][0].violation > 1 and linear_theory.is_faithful(problem.case)
+        if hopeless and terrain.worst(optima[0][0])[0].name in ("stroke", "force"):
+            raise _unmet(terrain, optima[0][0], "in linear theory no design comes near")
+        return optima
+
+    def _from_linear_theory(self, designs: list[Array]) -> _Found | None:
+        """Simulate the best linear optima, and go on from the one that does best."""
+        optima = self._linear_optima(designs)
+        rivals: list[tuple[Array, list[Pair]]] = []
+        for point, pairs in optima:
+            distinct = all(abs(point.design - other).max() > 0.05 for other, _ in rivals)
+            if distinct and len(rivals) < 3 and point.loss < optima[0][0].loss + 0.2:
+                rivals.append((point.design, pairs))
+        if not rivals:
+            return None
+        # A grid for the whole of wide bounds can be many times slower than one for the good part.
+        near = np.array([design for design, _ in rivals])
+        low = np.clip(np.min([*(near - _MARGIN), self.first], axis=0), 0.0, 1.0)
+        high = np.clip(np.max([*(near + _MARGIN), self.first], axis=0), 0.0, 1.0)
+        terrain = self._terrain((low, high), list(near))
+        tried = [(terrain.at(design), pairs) for design, pairs in [*rivals, (self.first, [])]]
+        sound = [(point, pairs) for point, pairs in tried if point is not None]
+        if not sound:
+            return None
+        start, pairs = min(sound, key=lambda each: each[0].loss + 3 * each[0].violation)
+        descent = self._climb(terrain, start, (low, high), 0, pairs)
+        design = descent.best.design
+        if not (((design < low + 1e-6) & (low > 0)) | ((design > high - 1e-6) & (high < 1))).any():
+            return _Found(descent, terrain, (low, high))
+        wider = self._terrain(self.cube, [design])
+        if (again := wider.at(design)) is None:
+            return _Found(
+                descent._replace(trouble="no grid serves all the bounds. Narrow them"),
+                terrain,
+                (low, high),
+            )
+        return _Found(self._climb(wider, again, self.cube, 1, descent.pairs), wider, self.cube)
+
+    def _from_each(self, designs: list[Array], spares: Iterator[Array]) -> _Found:
+        """A simulated search from each design. Spares stand in for those that fail."""
+        terrain, descents = self._terrain(self.cube, designs), []
+        sound = filter(None, map(terrain.at, itertools.chain(designs, spares)))
+        for number, start in enumerate(itertools.islice(sound, len(designs))):
+            descents.append(self._climb(terrain, start, self.cube, number, []))
+        if not descents:
+            assert terrain.runs is not None
+            status = Status(int(terrain.runs.measure(designs[0])["status"][0]))
+            cause = status.explanation if status else "the objective is not finite. Check it"
+            raise SimulationError(f"Every starting design failed. In the first, {cause}.")
+        return _Found(min(descents, key=lambda each: each.best.rank), terrain, self.cube)
+
+    def _terrain(self, box: _Box, designs: list[Array]) -> Terrain:
+        """The simulated landscape, on a grid that serves a box."""
+        problem = self.problem.settled(*box).seeded(self.seeds)
+        count = len(problem.weight) if problem.seeds is None else problem.seeds.size
+        remedy = "use fewer sea states or seeds, or lower numerics.refine"
+        hard_limits.require_memory(3 * count * memory_needed(problem.case), "This search", remedy)
+        steps = problem.case.resolution.steps
+        self.say(f"Simulating {count} x {steps:,} steps for each design; the first ones compile.")
+        name = self._name(problem)
+        if problem.objective.function is not None or _has_functions(problem.case):
+            # Python code has no digest, so what it makes of the first design stands for it.
+            fresh = Runs(simulated, (problem,), Journal(None), name)
+            name = digest(name, fresh.measure(self.first))
+        runs = Runs(simulated, (problem,), self.journal, name)
+        terrain = self.level.using(problem, self.limits, runs)
+        terrain.calibrate(self.first, designs)
+        if self.journal.replayed:
+            self.say(f"Resuming from {self.journal.path}.")
+        return terrain
+
+    def _climb(
+        self, terrain: Terrain, start: Point, box: _Box, number: int, pairs: Sequence[Pair]
+    ) -> Descent:
+        counter = itertools.count()
+
+        def report(point: Point) -> None:
+            row = point.design, terrain.objective(point), point.violation
+            self._record("simulated", number, [row], next(counter))
+
+        report(start)
+        options: Any = {"iterations": self.iterations, "tolerance": self.tolerance}
+        descent = descend(terrain, start, box, pairs=pairs, report=report, **options)
+        self.failures, terrain.failures = self.failures + terrain.failures, 0
+        return descent
+
+    def conclude(self, found: _Found, site: Site | None) -> Optimum:
+        """Recheck the first design and the best, and gather the report."""
+        self.say("Rechecking on a finer grid.")
+        terrain, best = found.terrain, found.descent.best.design
+        problem, runs = terrain.problem, terrain.runs
+        assert runs is not None
+        finer = recheck.stricter(problem, found.box)
+
+        def both(design: Array) -> tuple[Measures, Measures]:
+            def compute() -> Measures:
+                measured, notes = recheck.simulate_alone(design, finer)
+                return measured | notes
+
+            hulls = of_hulls(design, problem)
+            again = self.journal.recall(digest(runs.name, "recheck", design), compute)
+            return hulls | runs.measure(design), hulls | {k: np.array(v) for k, v in again.items()}
+
+        before, after = both(self.first), both(best)
+        case = _in_main_sea(problem, best, site)
+        small = 0.0 if problem.objective.follows_power else 0.1 * terrain.scale
+        notes = list(recheck.doubts(case, terrain.limits, *after, small))
+        if found.descent.trouble:
+            notes.append(f"The search stopped before it had converged: {found.descent.trouble}.")
+        assessed = recheck.assess(after[0])
+        assert assessed is not None
+        return Optimum(
+            case=case,
+            initial_case=_in_main_sea(problem, self.first, site),
+            values=_plain(problem.space.values(best)),
+            found=assessed,
+            initial=recheck.assess(before[0]),
+            recheck=recheck.assess(after[1]),
+            initial_recheck=recheck.assess(before[1]),
+            history=tuple(self.history),
+            converged=not found.descent.trouble,
+            failures=self.failures,
+            warnings=tuple(notes),
+            objective_name=problem.objective.name,
+            unit=problem.objective.unit,
+            site=site,
+        )
+
+
+def _unmet(terrain: Terrain, nearest: Point, finding: str) -> KeyProblem:
+    limit, complaint = terrain.worst(nearest)
+    return KeyProblem(
+        f"limits.{limit.name}" if limit.given else "limits",
+        f"{finding} this. In the nearest, {complaint}. Relax the limits, or widen the bounds.",
+    )
+
+
+def _has_functions(case: Case) -> bool:
+    bodies = case.bodies.values()
+    return any(b.force or any(p.controller is not None for p in b.pto.values()) for b in bodies)
+
+
+def _plain(values: dict[str, Array]) -> dict[str, Any]:
+    return {path: value if np.ndim(value) else float(value) for path, value in values.items()}
+
+
+def _in_main_sea(problem: Problem, design: Array, site: Site | None) -> Case:
+    case = problem.case_of(design)
+    if site is None:
+        return case
+    state = int((site.weight * site.hs**2 * site.te).argmax())
+    return paths.replace(problem.in_state(case, state), {"waves.seed": problem.seeds[state, 0]})

@@ -1,0 +1,193 @@
+"""The designs to choose from, mapped onto a unit cube so that no scale or unit matters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from diffwave.arrays import Array, namespace
+from diffwave.case import paths
+from diffwave.case.case import Case
+from diffwave.case.schema import ANY, KeyProblem, Numbers, within
+
+_DAMPERS = ("damping", "linear", "quadratic")
+_DECADES = 4  # below its upper bound, over which a parameter is searched by its logarithm
+_HULL_KEYS = ("shape", "mass", "draft", "gravity_height", "gravity_offset", "x", "y")
+
+
+class Parameter(eqx.Module):
+    """The numbers under one path. Those with equal bounds are held."""
+
+    low: Array
+    high: Array
+    path: str = eqx.field(static=True)
+    root: str = eqx.field(static=True)  # the whole array that the path is part of
+    index: tuple[int | None, ...] = eqx.field(static=True)  # None takes a whole axis
+    free: tuple[int, ...] = eqx.field(static=True)
+    logarithmic: bool = eqx.field(static=True)
+    stretches: bool = eqx.field(static=True)  # Whether it is the width of a list of points.
+
+    def _warp(self, value: Array) -> Array:
+        if not self.logarithmic:
+            return value
+        return namespace(self, value).log(value + self.high / 10**_DECADES)
+
+    def value(self, shares: Array) -> Array:
+        """The numbers that lie these shares of the way between the bounds."""
+        xp = namespace(self, shares)
+        spread = np.eye(self.low.size)[:, list(self.free)] @ shares
+        low, high = self._warp(self.low), self._warp(self.high)
+        value = low + spread.reshape(self.low.shape) * (high - low)
+        if self.logarithmic:
+            value = xp.exp(value) - self.high / 10**_DECADES
+        # Round-off must not carry a value past its bound, nor clipping take its gradient away.
+        return value + _constant(xp.clip(value, self.low, self.high) - value)
+
+    def shares(self, value: Array) -> Array:
+        """The inverse of `value`, for the nearest numbers within the bounds."""
+        ends = self.low, self.high, np.clip(value, self.low, self.high)
+        low, high, inside = (np.ravel(self._warp(each))[list(self.free)] for each in ends)
+        return (inside - low) / (high - low)
+
+    def read(self, array: Array) -> Array:
+        """This parameter's part of its whole array."""
+        return np.ptp(array[:, 0]) if self.stretches else array[_slices(self.index)]
+
+    def write(self, array: Array, value: Array) -> Array:
+        """The whole array with this parameter's part changed."""
+        xp = namespace(array, value)
+        if self.stretches:
+            return array * xp.stack([value / xp.ptp(array[:, 0]), xp.ones(())])[None]
+        if xp is not np:
+            return jnp.asarray(array).at[_slices(self.index)].set(value)
+        array = np.array(array)
+        array[_slices(self.index)] = value
+        return array
+
+
+def _constant(value: Array) -> Array:
+    return value if namespace(value) is np else jax.lax.stop_gradient(value)
+
+
+def _slices(index: tuple[int | None, ...]) -> tuple[Any, ...]:
+    return tuple(slice(None) if i is None else i for i in index)
+
+
+class Space(eqx.Module):
+    """All parameters. A design is a point of the unit cube, with one axis for each free number."""
+
+    parameters: tuple[Parameter, ...]
+    arrays: dict[str, Array]  # by root, as the case has them
+
+    def values(self, design: Array) -> dict[str, Array]:
+        """A design's values, by the paths that the user gave."""
+        ends = np.cumsum([len(p.free) for p in self.parameters])
+        return {
+            p.path: p.value(design[end - len(p.free) : end])
+            for p, end in zip(self.parameters, ends, strict=True)
+        }
+
+    def changes(self, design: Array) -> dict[str, Array]:
+        """A design, as `replace` takes it."""
+        arrays, values = dict(self.arrays), self.values(design)
+        for p in sorted(self.parameters, key=lambda p: p.stretches):
+            arrays[p.root] = p.write(arrays[p.root], values[p.path])
+        return arrays
+
+    def start(self) -> Array:
+        """The design nearest to the case as it was given."""
+        return np.concatenate([p.shares(p.read(self.arrays[p.root])) for p in self.parameters])
+
+    def reshapes(self, body: str) -> bool:
+        """Whether any parameter changes this body's hull, or how it floats."""
+        keys = [root.split(".") for root in self.arrays]
+        return any(k[:2] == ["bodies", body] and k[2] in _HULL_KEYS for k in keys)
+
+
+def make_space(case: Case, parameters: Any) -> Space:
+    """Check `{path: (low, high)}` against a case."""
+    if not isinstance(parameters, Mapping) or not parameters:
+        raise KeyProblem(
+            "parameters",
+            "name what may change, as in {'bodies.float.pto.heave.damping': (1e3, 1e6)}.",
+        )
+    made = [_parameter(case, path, bounds) for path, bounds in parameters.items()]
+    space = Space(tuple(p for p, _ in made), {p.root: array for p, array in made})
+    taken = {root: np.zeros(array.shape, dtype=bool) for root, array in space.arrays.items()}
+    for p in space.parameters:
+        if p.root.endswith(".mass") and p.root.removesuffix("mass") + "draft" in taken:
+            raise KeyProblem(p.path, "the draft follows from the mass; vary one of the two.")
+        if not p.stretches:
+            if taken[p.root][_slices(p.index)].any():
+                raise KeyProblem(p.path, "overlaps another parameter; give each number once.")
+            taken[p.root][_slices(p.index)] = True
+    if not any(p.free for p in space.parameters):
+        raise KeyProblem("parameters", "all bounds are equal, so nothing can change; widen some.")
+    return space
+
+
+def _parameter(case: Case, path: Any, bounds: Any) -> tuple[Parameter, Array]:
+    root, index, stretches = _split(case, path)
+    if paths.is_static(case, root) or root.endswith(".seed"):
+        raise KeyProblem(
+            path,
+            "is a count, a choice or a setting of the grid, and has no gradient; loop over its "
+            "values, optimising the rest for each.",
+        )
+    if root.startswith("run."):
+        raise KeyProblem(path, "sets what is measured, not the design; take it out.")
+    with within(path):
+        bounds = bounds.tolist() if eqx.is_array(bounds) else bounds
+        if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+            raise KeyProblem("", "give its bounds as (low, high).")
+        shapes = ((), (None,), (None, None))
+        low, high = (Numbers(ANY, shapes, "numbers as bounds")(bound) for bound in bounds)
+    array = _present_value(case, root, (low.mean() + high.mean()) / 2)
+    with within(path):
+        try:
+            shape = () if stretches else array[_slices(index)].shape
+        except IndexError:
+            raise KeyProblem(
+                "", f"no such part of an array of shape {array.shape}; indices count from 0."
+            ) from None
+        try:
+            low, high = np.broadcast_to(low, shape).copy(), np.broadcast_to(high, shape).copy()
+        except ValueError:
+            raise KeyProblem("", f"give each bound as one number, or in shape {shape}.") from None
+        if (low > high).any():
+            raise KeyProblem("", "the low bound is above the high one; give (low, high).")
+    damper = root.rpartition(".")[2] in _DAMPERS
+    if (damper or stretches) and (low < 0).any():
+        raise KeyProblem(path, "cannot be negative; raise the low bound.")
+    logarithmic = not array.ndim and bool(high > 0 and (low > 0 or damper))
+    free = tuple(np.flatnonzero(low < high).tolist())
+    return Parameter(low, high, path, root, index, free, logarithmic, stretches), array
+
+
+def _split(case: Case, path: Any) -> tuple[str, tuple[int | None, ...], bool]:
+    """The array that a path leads to, the indices into it, and whether it is a stretch of it."""
+    paths.is_static(case, path)  # Refuses what is no path at all.
+    keys = path.split(".")
+    if len(keys) == 4 and keys[0] == "bodies" and keys[1] in case.bodies:
+        size = "radius" if case.domain.REVOLVED else "width"
+        if keys[2:] == ["shape", size] and hasattr(case.bodies[keys[1]].shape, "points"):
+            return ".".join([*keys[:3], "points"]), (), True
+    index: list[int | None] = []
+    while len(keys) > 2 and (keys[-1] == "*" or keys[-1].removeprefix("-").isdecimal()):
+        key = keys.pop()
+        index.insert(0, None if key == "*" else int(key))
+    return ".".join(keys), tuple(index), False
+
+
+def _present_value(case: Case, root: str, otherwise: float) -> Array:
+    try:
+        value = paths.get(case, root)
+    except KeyProblem:
+        # An optional key starts midway. A wrong one is refused again, with the nearest right one.
+        value = paths.get(paths.replace(case, {root: otherwise}), root)
+    if not eqx.is_inexact_array(value):
+        raise KeyProblem(root, "is not a number; name one of the numbers inside it.")
+    return np.asarray(value, dtype=float)
