@@ -58,7 +58,7 @@ def with_gradients(iterations: int) -> tuple[Stopwatch, Terrain]:
     keys = ("parameters", "objective", "site", "limits")
     problem, limits = make_problem(case, *(options[key] for key in keys))
     search = Search(problem, limits, 1, iterations, 1e-4, Journal(None), note)
-    return watch, search.run(starts=1, linear=True).terrain
+    return watch, search.run(options["starts"], linear=True).terrain
 
 
 class ForwardRuns:

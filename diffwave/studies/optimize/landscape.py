@@ -122,17 +122,16 @@ class Terrain:
     def slopes(self, point: Point, wanted: Array) -> tuple[Array, Array]:
         design, measured = point.design, self.measure(point.design)
         assert measured is not None
-        known, rows = self.hulls(design)[0], []
+        known = self.hulls(design)[0]
+        rows: list[Array] = []
         for limit in self.limits:
-            for entry in range(len(limit.excess(measured))):
+            excess = limit.excess(measured)
+            # Far past a limit every sea state is over it, and the worst few lead the way back.
+            for entry, leads in enumerate(excess > excess.max() - 0.2):
                 row = np.zeros(len(design))
                 if limit.key in known:
                     row = known[limit.key][entry]
-                elif (
-                    wanted[len(rows)]
-                    and self.runs is not None
-                    and self._leads(limit, measured, entry)
-                ):
+                elif leads and wanted[len(rows)] and self.runs is not None:
                     row = self.runs.gradient(design, limit.key, entry)
                 rows.append(limit.sign / limit.scale * row)
         gradient = np.zeros(len(design))
@@ -140,12 +139,6 @@ class Terrain:
             steepness = self.problem.objective.sign / np.hypot(measured["objective"][0], self.scale)
             gradient = -steepness * self.runs.gradient(design, "objective", 0)
         return gradient, np.reshape(rows, (-1, len(design)))
-
-    @staticmethod
-    def _leads(limit: Limit, measured: Measures, entry: int) -> bool:
-        """Far past a limit every sea state is over it, and the worst few lead the way back."""
-        excess = limit.excess(measured)
-        return bool(excess[entry] > excess.max() - 0.2)
 
     def worst(self, point: Point) -> tuple[Limit, str]:
         """The limit that a design misses most, the user's before any other, and by how much."""

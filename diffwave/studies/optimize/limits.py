@@ -93,7 +93,7 @@ def make_limits(case: Case, space: Space, given: Any) -> tuple[Limit, ...]:
     for body, dof, _ in measures.strokes(case):
         keys += [f"{body}.stroke.{dof}"] + [f"{body}.force.{dof}"] * (dof in case.bodies[body].pto)
     keys += [f"{body}.submergence" for body in case.bodies if measures.has_fixed_waterline(case)]
-    limits = []
+    limits: list[Limit] = []
     for name, value in given.items():
         with within(f"limits.{name}"):
             limits += _given(name, value, keys, start)
@@ -150,5 +150,5 @@ def _standing(case: Case, body: str) -> Iterator[Limit]:
         least["metacentric_height"] = 0.02 * span, span
     for name, (value, scale) in least.items():
         yield Limit(f"{body}.{name}", -1, value, scale, given=False)
-    for name, value in {"slope": np.pi / 3, "curvature": 8 / span}.items():
+    for name, value in {"slope": np.pi / 3, "curvature": 4 / span}.items():
         yield Limit(f"{body}.{name}", 1, value, value, given=False)

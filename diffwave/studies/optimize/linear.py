@@ -55,12 +55,18 @@ def spectra(problem: Problem) -> tuple[Array, Array, Array]:
     peaks = [1 / float(each.peak_period()) for each in waves]
     wide = np.geomspace(0.2 * min(peaks), 6 * max(peaks), 1000)
     flux = np.cumsum(problem.weight @ [each.spectrum(wide) for each in waves])
-    band = wide[np.searchsorted(flux, np.array([0.0005, 0.995]) * flux[-1]) + np.array([-1, 0])]
-    frequency = np.geomspace(*band, _LINES)
+    low, high = wide[
+        np.searchsorted(flux, np.array([0.0005, 0.995]) * flux[-1]) + np.array([-1, 0])
+    ]
+    frequency = np.geomspace(low, high, _LINES)
     variance = np.array([each.spectrum(frequency) for each in waves]) * np.gradient(frequency)
     # Waves that bounce between hulls and walls make the coefficients swing with frequency.
     echoes = len(case.bodies) > 1 or "wall" in case.domain.ends
-    return 2 * np.pi * np.geomspace(*band, 40 if echoes else 10), 2 * np.pi * frequency, variance
+    return (
+        2 * np.pi * np.geomspace(low, high, 40 if echoes else 10),
+        2 * np.pi * frequency,
+        variance,
+    )
 
 
 def estimated(

@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import numpy as np
 
 from diffwave import limits as hard_limits
@@ -144,7 +143,9 @@ class Search:
         if found is None:
             found = self._from_each(designs, supply)
         if found.descent.best.violation:
-            raise _unmet(found.terrain, found.descent.best, "the search found no design that meets")
+            short = f"the search stopped early ({found.descent.trouble}) and"
+            subject = short if found.descent.trouble else "the search"
+            raise _unmet(found.terrain, found.descent.best, f"{subject} found no design that meets")
         return found
 
     def _admissible(self, starts: int) -> Iterator[Array]:
@@ -163,9 +164,9 @@ class Search:
             raise _unmet(self.level, nearest, "no hull within the bounds was found to meet")
 
     def _name(self, problem: Problem, *more: Any) -> str:
-        """What a journal entry depends on. The tree's description holds the static settings."""
-        plain = eqx.filter(problem.case, eqx.is_array)
-        return digest(problem, str(jax.tree.structure(plain)), problem.objective.name, *more)
+        """What a journal entry depends on. The printed tree holds the static settings."""
+        settings = eqx.tree_pformat((problem.case, problem.space))
+        return digest(problem, settings, problem.objective.name, *more)
 
     def _record(
         self, stage: str, start: int, rows: Sequence[Sequence[Any]], first: int = 0
