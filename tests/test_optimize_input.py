@@ -1,6 +1,7 @@
 """Parameters, limits and hull files: all that a search does without a run."""
 
 from collections import Counter
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -8,9 +9,13 @@ from cases import BOX, CYLINDER, around_axis, flume, regular
 
 import diffwave as dw
 from diffwave.cli import main
+from diffwave.io.casefile import read_case_file
 from diffwave.io.hull import write_stl
 from diffwave.studies.optimize import landscape, measures
+from diffwave.studies.optimize.journal import Journal
 from diffwave.studies.optimize.optimum import numbered
+from diffwave.studies.optimize.search import Search
+from diffwave.studies.optimize.setup import make_problem
 from diffwave.studies.optimize.space import make_space
 
 DAMPING, WIDTH = "bodies.float.pto.heave.damping", "bodies.float.shape.width"
@@ -156,3 +161,20 @@ def test_an_stl_is_closed_faces_outwards_and_holds_the_volume(tmp_path, case, vo
     edges = Counter((tuple(t[i - 1]), tuple(t[i])) for t in corners for i in range(3))
     assert all(count == 1 and edges[b, a] == 1 for (a, b), count in edges.items())
     assert np.linalg.det(corners).sum() / 6 == pytest.approx(volume, rel=1e-3)
+
+
+def test_every_start_of_a_profile_is_within_the_limits_on_its_hull():
+    file = read_case_file("site-buoy")
+    table = file.studies["optimize"]
+    site = dw.Site.from_scatter([1.0], [8.0])
+    problem, limits = make_problem(
+        file.case, table["parameters"], "mean_power", site, table["limits"]
+    )
+    search = Search(problem, limits, 1, 1, 1e-4, Journal(None), print)
+    designs = list(islice(search.admissible(3), 3))
+    assert len({design[-3] for design in designs}) == 3  # Their radii differ.
+    for design in designs:
+        hull = measures.of_hulls(problem.case_of(design))
+        assert hull["buoy.curvature"].max() <= 0.4
+        assert hull["buoy.volume"] <= 400.0
+        assert hull["buoy.bottom_depth"].min() >= 0.5

@@ -137,7 +137,7 @@ class Search:
 
     def run(self, starts: int, linear: bool) -> _Found:
         """Search from this many starts."""
-        supply = self._admissible(starts)
+        supply = self.admissible(starts)
         designs = list(itertools.islice(supply, starts))
         found = self._from_linear_theory(designs) if linear else None
         if found is None:
@@ -148,20 +148,28 @@ class Search:
             raise _unmet(found.terrain, found.descent.best, f"{subject} found no design that meets")
         return found
 
-    def _admissible(self, starts: int) -> Iterator[Array]:
+    def admissible(self, starts: int) -> Iterator[Array]:
         """The first design, then Latin hypercubes of others, moved inside the hulls' limits."""
         random, designs, tried = np.random.default_rng(0), [self.first], []
         for count in filter(None, (starts - 1, _SPARE_STARTS)):
             strata = np.stack([random.permutation(count) for _ in self.first], axis=1)
             designs += list((strata + random.uniform(0.25, 0.75, strata.shape)) / count)
-        for point in filter(None, map(self.level.at, designs)):
-            if point.violation:
-                point = descend(self.level, point, self.cube, iterations=25, tolerance=np.inf).best
-            tried.append(point)
-            if not point.violation:
-                yield point.design
+        for design in designs:
+            # Random control points may make a hull too jagged to mend. Then the case's own serve.
+            smooth = np.where(self.problem.space.in_arrays(), self.first, design)
+            choices = [design] if (smooth == design).all() else [design, smooth]
+            for point in filter(None, map(self.level.at, choices)):
+                tried.append(self._mended(point))
+                if not tried[-1].violation:
+                    yield tried[-1].design
+                    break
         if (nearest := min(tried, key=lambda point: point.rank)).violation:
             raise _unmet(self.level, nearest, "no hull within the bounds was found to meet")
+
+    def _mended(self, point: Point) -> Point:
+        if not point.violation:
+            return point
+        return descend(self.level, point, self.cube, iterations=25, tolerance=np.inf).best
 
     def _name(self, problem: Problem, *more: Any) -> str:
         """What a journal entry depends on. The printed tree holds the static settings."""

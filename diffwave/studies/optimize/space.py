@@ -101,6 +101,11 @@ class Space(eqx.Module):
         """The design nearest to the case as it was given."""
         return np.concatenate([p.shares(p.read(self.arrays[p.root])) for p in self.parameters])
 
+    def in_arrays(self) -> Array:
+        """For each axis, whether it is an element of an array."""
+        inside = [self.arrays[p.root].ndim > 0 and not p.stretches for p in self.parameters]
+        return np.repeat(inside, [len(p.free) for p in self.parameters])
+
     def reshapes(self, body: str) -> bool:
         """Whether any parameter changes this body's hull, or how it floats."""
         keys = [root.split(".") for root in self.arrays]
