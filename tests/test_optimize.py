@@ -56,6 +56,7 @@ def test_a_stroke_that_no_design_keeps_is_an_error():
         tune(limits={"stroke": 1e-5})
 
 
+@pytest.mark.slow
 def test_several_starts_agree():
     best = tune(starts=3)
     ends = {step.start: step.objective for step in best.history}

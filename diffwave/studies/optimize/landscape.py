@@ -75,6 +75,7 @@ class Terrain:
 
     def __init__(self, problem: Problem, limits: Sequence[Limit], runs: Runs | None = None) -> None:
         self.problem, self.runs, self.scale, self.failures = problem, runs, 1.0, 0
+        self.offsets: Measures = {}  # added to the measures
         # Only the geometry matters to the hulls' program, so every stage can share one.
         self._geometry = problem
         keys = self.hulls(problem.space.start())[1]
@@ -94,6 +95,7 @@ class Terrain:
         """All that is known of a design; None if it fails."""
         measured = self.hulls(design)[1]
         measured |= {"objective": np.zeros(1)} if self.runs is None else self.runs.measure(design)
+        measured |= {key: measured[key] + offset for key, offset in self.offsets.items()}
         sound = all(np.isfinite(each).all() for each in measured.values())
         return measured if sound and not np.any(measured.get("status", 0)) else None
 

@@ -16,6 +16,7 @@ from diffwave.simulation import simulate
 from diffwave.solver import incident
 from diffwave.solver.core import Params
 from diffwave.studies.optimize import measures
+from diffwave.studies.optimize.journal import digest
 from diffwave.studies.optimize.measures import Measures
 from diffwave.studies.optimize.objectives import Objective
 from diffwave.studies.optimize.space import Space
@@ -37,6 +38,10 @@ class Problem(eqx.Module):
     def case_of(self, design: Array) -> Case:
         """The case with a design's values."""
         return paths.replace(self.case, self.space.changes(design))
+
+    def fingerprint(self) -> str:
+        """A digest of the numbers, and of the static settings, which the printed tree holds."""
+        return digest(self, eqx.tree_pformat((self.case, self.space)), self.objective.name)
 
     def settled(self, low: Array, high: Array, refine: float = 1.0) -> Self:
         """On one grid for every sea state, and every design between `low` and `high`."""

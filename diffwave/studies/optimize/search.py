@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import numpy as np
 
 from diffwave import limits as hard_limits
@@ -30,6 +29,7 @@ from diffwave.studies.optimize.measures import Measures
 from diffwave.studies.optimize.objectives import describe
 from diffwave.studies.optimize.optimum import Optimum, Step
 from diffwave.studies.optimize.problem import Problem, of_hulls, simulated
+from diffwave.studies.optimize.scout import Scout, worth
 from diffwave.studies.optimize.setup import make_problem
 from diffwave.studies.site import Site
 
@@ -125,12 +125,8 @@ class Search:
         self.first = problem.space.start()
         self.cube = np.zeros(len(self.first)), np.ones(len(self.first))
         self.problem, self.limits, self.seeds = problem, limits, seeds
-        self.iterations, self.tolerance, self.journal, self.say = (
-            iterations,
-            tolerance,
-            journal,
-            say,
-        )
+        self.iterations, self.tolerance = iterations, tolerance
+        self.journal, self.say = journal, say
         self.level = Terrain(problem, limits)
         self.history: list[Step] = []
         self.failures = 0
@@ -171,15 +167,9 @@ class Search:
             return point
         return descend(self.level, point, self.cube, iterations=25, tolerance=np.inf).best
 
-    def _name(self, problem: Problem, *more: Any) -> str:
-        """What a journal entry depends on. The printed tree holds the static settings."""
-        settings = eqx.tree_pformat((problem.case, problem.space))
-        return digest(problem, settings, problem.objective.name, *more)
-
-    def _record(
-        self, stage: str, start: int, rows: Sequence[Sequence[Any]], first: int = 0
-    ) -> None:
-        for iteration, (design, objective, violation) in enumerate(rows, first):
+    def _record(self, stage: str, start: int, rows: Sequence[tuple[Array, float, float]]) -> None:
+        done = sum((step.stage, step.start) == (stage, start) for step in self.history)
+        for iteration, (design, objective, violation) in enumerate(rows, done):
             values = _plain(self.problem.space.values(np.asarray(design)))
             self.history.append(Step(stage, start, iteration, objective, violation, values))
         step = self.history[-1]
@@ -187,47 +177,32 @@ class Search:
         value = describe(step.objective, self.problem.objective.unit)
         self.say(f"{stage}, start {start + 1}, step {step.iteration}: {value}{over}")
 
-    def _linear_optima(self, designs: list[Array]) -> list[tuple[Point, list[Pair]]]:
-        """Where linear theory leads from each design, best first."""
-        self.say("Searching in linear theory; the first step compiles.")
-        problem = self.problem.settled(*self.cube)
-        knots, omega, variance = linear_theory.spectra(problem)
-        arguments = problem, tuple(knots.tolist()), omega, variance
-        runs = Runs(linear_theory.estimated, arguments, Journal(None), "linear")
-        terrain = self.level.using(problem, self.limits, runs)
-        name = self._name(problem, self.limits, self.tolerance, designs)
+    def _report(self, terrain: Terrain, start: int, point: Point) -> None:
+        self._record(
+            "simulated", start, [(point.design, terrain.objective(point), point.violation)]
+        )
 
-        def climb(design: Array) -> dict[str, Any] | None:
-            terrain.calibrate(self.first, designs)
-            if (start := terrain.at(design)) is None:
-                return None
-            path = [start]
-            options: Any = {"iterations": 150, "tolerance": self.tolerance / 4}
-            best, pairs, _ = descend(terrain, start, self.cube, report=path.append, **options)
-            rows = [(p.design, terrain.objective(p), p.violation) for p in path]
-            return {"best": tuple(best), "pairs": pairs[-64:], "path": rows}
-
-        optima = []
-        for number, design in enumerate(designs):
-            if entry := self.journal.recall(digest(name, number), partial(climb, design)):
-                self._record("linear", number, entry["path"])
-                where, loss, excess = entry["best"]
-                optima.append((Point(np.array(where), loss, np.array(excess)), entry["pairs"]))
-        optima.sort(key=lambda each: each[0].rank)
-        # Linear theory is rough, but not so rough as to be wrong about a limit by a factor of two.
-        hopeless = optima and optima[0][0].violation > 1 and linear_theory.is_faithful(problem.case)
-        if hopeless and terrain.worst(optima[0][0])[0].name in ("stroke", "force"):
-            raise _unmet(terrain, optima[0][0], "in linear theory no design comes near")
-        return optima
+    def _rivals(self, scout: Scout) -> list[tuple[Array, list[Pair]]]:
+        """The best few distinct optima of linear theory, with the curvature around each."""
+        trails = []
+        for trail in scout.trails():
+            self._record("linear", trail.start, trail.path)
+            trails.append(trail)
+        trails.sort(key=lambda trail: trail.best.rank)
+        if trails and scout.is_hopeless(trails[0].best):
+            raise _unmet(scout.terrain, trails[0].best, "in linear theory no design comes near")
+        rivals: list[tuple[Array, list[Pair]]] = []
+        for _, point, pairs, _ in trails:
+            distinct = all(abs(point.design - other).max() > 0.05 for other, _ in rivals)
+            if distinct and point.loss < trails[0].best.loss + 0.2:
+                rivals.append((point.design, pairs))
+        return rivals[:3]
 
     def _from_linear_theory(self, designs: list[Array]) -> _Found | None:
         """Simulate the best linear optima, and go on from the one that does best."""
-        optima = self._linear_optima(designs)
-        rivals: list[tuple[Array, list[Pair]]] = []
-        for point, pairs in optima:
-            distinct = all(abs(point.design - other).max() > 0.05 for other, _ in rivals)
-            if distinct and len(rivals) < 3 and point.loss < optima[0][0].loss + 0.2:
-                rivals.append((point.design, pairs))
+        self.say("Searching in linear theory; the first step compiles.")
+        scout = Scout(self.level, self.limits, designs, self.tolerance, self.journal)
+        rivals = self._rivals(scout)
         if not rivals:
             return None
         # A grid for the whole of wide bounds can be many times slower than one for the good part.
@@ -239,7 +214,10 @@ class Search:
         sound = [(point, pairs) for point, pairs in tried if point is not None]
         if not sound:
             return None
-        start, pairs = min(sound, key=lambda each: each[0].loss + 3 * each[0].violation)
+        start, pairs = max(sound, key=lambda each: worth(each[0]))
+        self._report(terrain, 0, start)
+        for corrected in scout.corrections(terrain, start, pairs, (low, high)):
+            self._report(terrain, 0, start := corrected)
         descent = self._climb(terrain, start, (low, high), 0, pairs)
         design = descent.best.design
         if not (((design < low + 1e-6) & (low > 0)) | ((design > high - 1e-6) & (high < 1))).any():
@@ -274,7 +252,7 @@ class Search:
         hard_limits.require_memory(3 * count * memory_needed(problem.case), "This search", remedy)
         steps = problem.case.resolution.steps
         self.say(f"Simulating {count} x {steps:,} steps for each design; the first ones compile.")
-        name = self._name(problem)
+        name = problem.fingerprint()
         if problem.objective.function is not None or _has_functions(problem.case):
             # Python code has no digest, so what it makes of the first design stands for it.
             fresh = Runs(simulated, (problem,), Journal(None), name)
@@ -289,13 +267,9 @@ class Search:
     def _climb(
         self, terrain: Terrain, start: Point, box: _Box, number: int, pairs: Sequence[Pair]
     ) -> Descent:
-        counter = itertools.count()
-
-        def report(point: Point) -> None:
-            row = point.design, terrain.objective(point), point.violation
-            self._record("simulated", number, [row], next(counter))
-
-        report(start)
+        report = partial(self._report, terrain, number)
+        if not self.history or self.history[-1][:2] != ("simulated", number):
+            report(start)
         options: Any = {"iterations": self.iterations, "tolerance": self.tolerance}
         descent = descend(terrain, start, box, pairs=pairs, report=report, **options)
         self.failures, terrain.failures = self.failures + terrain.failures, 0
