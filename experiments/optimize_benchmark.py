@@ -2,7 +2,7 @@
 
 Both solve the profile problem of optimize_site.py from the same start, on the same grid and seeds
 and under the same limits. Compilation and the recheck are timed for neither. COBYQA is stopped when
-it matches the last level, or has had ten times as long.
+it matches the last level, or has had forty times as long.
 """
 
 import time
@@ -116,7 +116,7 @@ def main() -> None:
     last = ours.reached(LEVELS[-1] * best)
     assert last is not None
     print(f"gradients: {best / 3.6e9:.2f} MWh, converged in {ours.now()[0]:.0f} s", flush=True)
-    theirs, runs = without_gradients(terrain, LEVELS[-1] * best, 10 * last.cpu)
+    theirs, runs = without_gradients(terrain, LEVELS[-1] * best, 40 * last.cpu)
     found = max((mark.objective for mark in theirs.marks), default=0.0)
     cpu, wall = theirs.now()
     print(

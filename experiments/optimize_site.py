@@ -28,12 +28,14 @@ def profile_problem() -> tuple[dw.Case, dict[str, Any]]:
 
 
 def cylinder_problem() -> tuple[dw.Case, dict[str, Any]]:
-    """The same start, bounds and limits, with a flat bottom."""
+    """The same start, bounds and limits, with a flat bottom, which has no curvature to limit."""
     case, options = profile_problem()
     profile: Any = case.bodies["buoy"].shape
     shape = {"kind": "cylinder", "radius": profile.points[-1, 0], "height": profile.height}
     bounds = {path: pair for path, pair in options["parameters"].items() if "points" not in path}
-    return dw.replace(case, {"bodies.buoy.shape": shape}), options | {"parameters": bounds}
+    limits = {name: value for name, value in options["limits"].items() if name != "curvature"}
+    options |= {"parameters": bounds, "limits": limits}
+    return dw.replace(case, {"bodies.buoy.shape": shape}), options
 
 
 def main() -> None:
