@@ -18,8 +18,11 @@ from diffwave.simulation import simulate
 from diffwave.solver.core import discretize, initial_state, observe, step
 from diffwave.solver.status import Status
 from diffwave.studies.hydrodynamics import hydrodynamics
+from diffwave.studies.hydrostatics import hydrostatics
 from diffwave.studies.optimize import optimize
 from diffwave.studies.site import Site
+from diffwave.studies.sweep.matrix import power_matrix
+from diffwave.studies.sweep.study import sweep
 
 __all__ = [
     "Axisymmetric",
@@ -39,11 +42,13 @@ __all__ = [
     "exact",
     "get",
     "hydrodynamics",
+    "hydrostatics",
     "initial_state",
     "load_case",
     "load_result",
     "observe",
     "optimize",
+    "power_matrix",
     "read_series",
     "read_site",
     "read_spectra",
@@ -53,4 +58,5 @@ __all__ = [
     "seas",
     "simulate",
     "step",
+    "sweep",
 ]

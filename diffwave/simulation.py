@@ -13,11 +13,11 @@ import numpy as np
 
 from diffwave import limits
 from diffwave.arrays import Array, is_traced
-from diffwave.case.case import Case
+from diffwave.case.case import Case, require_case
 from diffwave.case.resolution import CLOSED_FORM
 from diffwave.case.validity import cautions
 from diffwave.config import warn_of_single_precision
-from diffwave.errors import InputError, SimulationError, ValidityWarning
+from diffwave.errors import SimulationError, ValidityWarning
 from diffwave.response import respond
 from diffwave.result import Result, Snapshots
 from diffwave.solver import core
@@ -29,7 +29,7 @@ class _Blocks(NamedTuple):
     """The samples, cut into about √steps blocks. Reverse mode keeps one state for each block and
     one for each step of the block in hand. Snapshots fall on the starts of some blocks."""
 
-    count: int
+    number: int
     samples: int
     per_snapshot: int
 
@@ -79,7 +79,7 @@ def _finish(case: Case, params: Params, last: State, starts: State, rows: Sample
     case, resolution, blocks = core.as_arrays(case), case.resolution, _blocks(case)
     count = resolution.samples + 1
     rows = jax.tree.map(
-        lambda x: x.reshape(blocks.count * blocks.samples, *x.shape[2:])[:count], rows
+        lambda x: x.reshape(blocks.number * blocks.samples, *x.shape[2:])[:count], rows
     )
     time = jnp.arange(count) * resolution.sample_interval
     rows = eqx.tree_at(lambda r: r.time, rows, time)
@@ -111,19 +111,26 @@ def _finish(case: Case, params: Params, last: State, starts: State, rows: Sample
 
 
 @eqx.filter_jit
-def _simulate(case: Case, hulls: Any) -> Result:
+def simulate_and_reduce(
+    case: Case, hulls: Any, reduce: Callable[[Params, Sample], Any] | None
+) -> tuple[Result, Any]:
+    """The result, and what `reduce` makes of each block's rows, stacked over the blocks.
+
+    A compiled caller that uses only the second never stores the samples. The last block is filled
+    up with copies of the last sample.
+    """
     params, blocks = core.build(case, hulls), _blocks(case)
 
-    def block(state: State, number: Array) -> tuple[State, tuple[State, Sample]]:
+    def block(state: State, number: Array) -> tuple[State, tuple[State, Sample, Any]]:
         ahead, rows = _run_block(params, state, number, blocks.samples)
-        return ahead, (state, rows)
+        return ahead, (state, rows, reduce(params, rows) if reduce else None)
 
-    last, (starts, rows) = jax.lax.scan(
+    last, (starts, rows, reduced) = jax.lax.scan(
         jax.checkpoint(block, prevent_cse=False),
         core.initial_state(params),
-        jnp.arange(blocks.count, dtype=jnp.int32),
+        jnp.arange(blocks.number, dtype=jnp.int32),
     )
-    return _finish(case, params, last, starts, rows)
+    return _finish(case, params, last, starts, rows), reduced
 
 
 @eqx.filter_jit
@@ -139,11 +146,11 @@ def _simulate_in_view(case: Case, hulls: Any, progress: Callable[[float], None])
     """The same blocks, from a Python loop: a callback inside XLA would defeat its cache."""
     (params, state), blocks = _begin(case, hulls), _blocks(case)
     done = []
-    for number in range(blocks.count):
+    for number in range(blocks.number):
         ahead, rows = _run_block_alone(params, state, np.asarray(number, np.int32), blocks.samples)
         done.append(jax.device_get((state, rows)))
         state = ahead
-        progress((number + 1) / blocks.count)
+        progress((number + 1) / blocks.number)
     return _finish_alone(case, params, state, *jax.tree.map(lambda *x: np.stack(x), *done))
 
 
@@ -152,7 +159,7 @@ def memory_needed(case: Case) -> float:
     resolution, blocks = case.resolution, _blocks(case)
     unknowns = resolution.modes + resolution.wall_modes + 1
     operators = 30 if case.model.kind == "shallow-water" else 40 * unknowns**2 + 300 * unknowns
-    states = (2 if resolution.solver == CLOSED_FORM else 8) * blocks.count + 6 * case.run.snapshots
+    states = (2 if resolution.solver == CLOSED_FORM else 8) * blocks.number + 6 * case.run.snapshots
     row = 20 + 40 * len(case.bodies) + len(case.run.gauges)
     tables = resolution.steps * bool(resolution.sea_samples) * 12 * (1 + 3 * len(case.bodies))
     per_cell = operators + min(states, 8 * resolution.samples) + 2 * len(case.run.gauges)
@@ -172,8 +179,7 @@ def simulate(
             whose `result` holds the samples so far. Pass False to get that result instead.
         progress: Called with the share of the run that is done. Ignored while tracing.
     """
-    if not isinstance(case, Case):
-        raise InputError(f"simulate takes a Case, not {type(case).__name__}; see load_case.")
+    require_case(case)
     warn_of_single_precision()
     remedy = "raise numerics.dx or run.sample_interval, or lower run.snapshots or run.duration"
     limits.require_memory(memory_needed(case), "This run", remedy)
@@ -183,7 +189,7 @@ def simulate(
         warnings.warn(note, ValidityWarning, stacklevel=2)
 
     if progress is None or hulls is None:
-        result = _simulate(case, hulls)
+        result, _ = simulate_and_reduce(case, hulls, None)
     else:
         result = _simulate_in_view(case, hulls, progress)
     if is_traced(result.status):

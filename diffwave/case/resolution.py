@@ -38,7 +38,7 @@ class Stretch(NamedTuple):
         """The stretch of this length whose cells are `first`, `last` and at most `dx` long."""
         if min(first, last) >= dx:
             return cls(max(_FEWEST, ceil(length / dx)))
-        graded = cls(0, *(tidy(size / length) for size in (first, last, dx)), tidy(growth))
+        graded = cls(0, tidy(first / length), tidy(last / length), tidy(dx / length), tidy(growth))
         return graded._replace(cells=max(_FEWEST, ceil(graded.density()[1][-1])))
 
     def nodes(self) -> np.ndarray:
@@ -71,12 +71,14 @@ class Resolution:
     order: tuple[str, ...]  # the bodies from left to right
     stretches: tuple[Stretch, ...]  # before each body, and after the last
     hull_cells: tuple[int, ...]
+    outline_corners: tuple[int, ...]  # added to each hull, so that no side is longer than a cell
     margin_cells: tuple[int, int]  # of size dx, beyond each end: room for a source or a crest
     layer_cells: int  # absorbing, beyond each margin of an open end
     layer_growth: float
     modes: int
     crowding: float  # of the vertical modes towards the top
     period: float  # the longest that matters
+    wave_period: float  # the shortest peak period of the incident waves, or 0
     sample_interval: float
     samples: int  # after the one at time 0
     steps_per_sample: int

@@ -10,12 +10,14 @@ from diffwave.case.case import Case
 from diffwave.case.domain import DOFS
 from diffwave.case.paths import replace
 from diffwave.case.scales import ROTATIONS
+from diffwave.case.waves import WaveTrain
 from diffwave.cli.common import open_case, progress_bar, report
 from diffwave.errors import SimulationError
 from diffwave.io.casefile import case_text
 from diffwave.io.outputs import filling, write_csv, write_netcdf
 from diffwave.result import Result
 from diffwave.simulation import simulate
+from diffwave.solver.incident import wave_at
 
 _FRAMES = 120
 
@@ -41,7 +43,7 @@ def run_case(source: str, output: Path, settings: list[str], *, animate: bool) -
         if result.snapshots is not None and result.failure_time != 0:
             scene.snapshots(case, result).savefig(folder / "snapshots.png")
             if animate:
-                scene.animation(case, result).save(folder / "animation.gif", writer="pillow")
+                scene.save_animation(case, result, folder / "animation.gif")
     if result.status != 0:
         raise SimulationError(f"{result.message} The results up to then are in {output}.")
     report(_summary(case, result), output)
@@ -54,17 +56,24 @@ def _columns(case: Case, result: Result) -> dict[str, Any]:
     columns = {"time [s]": result.time}
     for b, (name, body) in enumerate(case.bodies.items()):
         for d, dof in enumerate(DOFS):
-            unit, force = ("rad", "N m") if dof in ROTATIONS else ("m", "N")
+            unit = "rad" if dof in ROTATIONS else "m"
             if dof in body.moving or dof == "heave":
                 columns[f"{name} {dof} [{unit}]"] = result.motion[:, b, d]
                 columns[f"{name} {dof} velocity [{unit}/s]"] = result.velocity[:, b, d]
-            if dof in case.domain.MOTIONS:
-                columns[f"{name} {dof} fluid force [{force}{per}]"] = result.fluid_force[:, b, d]
+        for dof in case.domain.MOTIONS:
+            heading = f"{name} {dof} fluid force [{'N m' if dof in ROTATIONS else 'N'}{per}]"
+            columns[heading] = result.fluid_force[:, b, DOFS.index(dof)]
         if body.pto:
             columns[f"{name} power [W{per}]"] = result.power[:, b]
     for i, position in enumerate(result.gauge_positions):
         columns[f"gauge {i} at {place(position)} [m]"] = result.gauge[:, i]
     return columns | {f"energy [J{per}]": result.energy["total"]}
+
+
+def _waves_have_crossed(case: Case) -> bool:
+    assert isinstance(case.waves, WaveTrain)
+    _, speed = wave_at(case, 2 * np.pi / case.waves.peak_period(), case.domain.depths.min())
+    return case.run.averaging_start() >= case.waves.ramp_time() + case.domain.extent / speed
 
 
 def _summary(case: Case, result: Result) -> dict[str, str]:
@@ -83,7 +92,9 @@ def _summary(case: Case, result: Result) -> dict[str, str]:
             lines["capture width"] = (
                 f"{width:.1%} of the incident power" if flume else f"{width:.4g} m"
             )
-    if result.reflection is not None:
+    if result.reflection is not None and not _waves_have_crossed(case):
+        lines["note"] = "the waves have not filled the flume by run.average_from"
+    elif result.reflection is not None:
         lines["reflection"] = f"{result.reflection:.3f} of the incident amplitude"
         lines["transmission"] = f"{result.transmission:.3f} of the incident amplitude"
     return lines

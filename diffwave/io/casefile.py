@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from diffwave import limits
+from diffwave.atomic import replacing
 from diffwave.case.case import Case
 from diffwave.case.resolution import Resolution, Stretch
 from diffwave.case.schema import KeyProblem, suggest, to_plain, within
 from diffwave.errors import InputError
 from diffwave.examples import packaged_cases
-from diffwave.io.atomic import replacing
 from diffwave.io.series import read_series
 from diffwave.io.source import FilePath, decode, naming, read_bytes
 from diffwave.io.table import TableOptions, read_spectrum_table
@@ -133,7 +133,8 @@ def _settled(settled: Any, tables: dict[str, Any]) -> Resolution | None:
     del saved["dt"]
     lists = {key: tuple(value) for key, value in saved.items() if isinstance(value, list)}
     lists["stretches"] = tuple(Stretch(*stretch) for stretch in saved["stretches"])
-    return Resolution(**saved | lists)
+    saved.update(lists)
+    return Resolution(**saved)
 
 
 def case_text(case: Case, studies: Mapping[str, Any] | None = None) -> str:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from diffwave.arrays import Array
+from diffwave.atomic import replacing
 from diffwave.case.case import Case
-from diffwave.io.atomic import replacing
 from diffwave.io.source import FilePath
 
 FORMAT_VERSION = 1

@@ -39,7 +39,6 @@ class Fluxes(NamedTuple):
     flux: Array  # of momentum, through cells
     rate: Array  # of momentum, on faces
     inflow: Array  # of energy through open ends, per unit density
-    loss: Array  # of energy in bores, per unit density
 
 
 class Advection(eqx.Module):
@@ -64,15 +63,16 @@ class Advection(eqx.Module):
         level = cells.shares[0] * before + cells.shares[1] * after
         return at_least(cells.face_depth + level, self.floor)
 
-    def velocity(self, depth: Array, discharge: Array) -> Array:
-        """The velocity that carries momentum."""
-        return discharge / self._across(self.cells.face_depth if self.weak else depth)
+    def velocity(self, depth: Array, discharge: Array, still: Array = None) -> Array:
+        """The velocity that carries momentum. `still` is the depth at rest, if not the bed's."""
+        still = self.cells.face_depth if still is None else still
+        return discharge / self._across(still if self.weak else depth)
 
     def _across(self, values: Array) -> Array:
         return values * self.cells.width if self.revolved else values
 
-    def viscosity(self, elevation: Array, discharge: Array) -> Array:
-        """Each cell's viscous flux per unit jump in velocity.
+    def viscosity(self, elevation: Array, discharge: Array) -> tuple[Array, Array]:
+        """Each cell's viscous flux per unit jump in velocity, and the power that it all takes.
 
         It is that of an upwind scheme where the jump changes from cell to cell, as in a bore, and
         falls as dx⁴ below that where the flow is smooth. It has no kink, so gradients exist.
@@ -82,17 +82,27 @@ class Advection(eqx.Module):
         jump = difference(self.velocity(self.depth(elevation), discharge))
         before, after = neighbours(extend(jump * cells.wet))
         rough = (2 * mean(self.linked * (after - before) ** 2)) ** 2
-        steady = (mean(before + after) ** 2 / 2 + _FAINT**2 * self.gravity * depth) ** 2
+        trend = mean(before + after)  # A bore compresses, so a spreading flow may be rougher.
+        steady = (
+            trend**2 * jnp.where(trend < 0, 0.15, 4.0) + _FAINT**2 * self.gravity * depth
+        ) ** 2
         switch = rough / (rough + steady)
-        return stored(switch * jnp.sqrt(self.gravity * depth) * depth * self.viscous_width)
+        viscosity = stored(switch * jnp.sqrt(self.gravity * depth) * depth * self.viscous_width)
+        return viscosity, (viscosity * jump**2).sum()
 
     def __call__(
-        self, tick: Array, elevation: Array, discharge: Array, viscosity: Array, head: Array = None
+        self,
+        tick: Array,
+        elevation: Array,
+        discharge: Array,
+        viscosity: Array,
+        head: Array = None,
+        still: Array = None,
     ) -> Fluxes:
         """The terms for a `head` that is the elevation unless given."""
         levels = neighbours(extend(elevation))
         depth = self._depth(*levels)
-        velocity = self.velocity(depth, discharge)
+        velocity = self.velocity(depth, discharge, still)
         (q0, q1), (u0, u1) = neighbours(discharge), neighbours(velocity)
         fluxes = extend(self.cells.wet * (q0 + q1) * (u0 + u1) / 4 - viscosity * (u1 - u0))
         before, after = levels if head is None else neighbours(extend(head))
@@ -101,8 +111,7 @@ class Advection(eqx.Module):
         if self.ends is not None:
             beyond, inflow = self._open_ends(tick, elevation, discharge)
             push -= spread(beyond, (0, -1), len(push))
-        loss = (viscosity * (u1 - u0) ** 2).sum()
-        return Fluxes(depth, velocity, crop(fluxes), -self.mobility * push, inflow, loss)
+        return Fluxes(depth, velocity, crop(fluxes), -self.mobility * push, inflow)
 
     def _open_ends(self, tick: Array, elevation: Array, discharge: Array) -> tuple[Array, Array]:
         """The momentum and the energy that flow in at each end."""

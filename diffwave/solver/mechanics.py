@@ -23,7 +23,7 @@ from diffwave.solver.signals import SPARE_TICKS, Tabulated
 
 
 class Pose(NamedTuple):
-    """The bodies' motion. Their acceleration is jacobian @ (that of the free coordinates) + bias."""
+    """The bodies' motion. Their acceleration is bias + jacobian @ that of the free coordinates."""
 
     motion: Array
     velocity: Array
@@ -95,8 +95,19 @@ class Mechanics(eqx.Module):
                     place = (b, self.dofs.index(dof))
                     parts[place] = (arm[i] - rest[i], swing * rate, swing * bias - arm[i] * rate**2)
                     jacobian = jnp.asarray(jacobian).at[place].set(swing * jacobian[pitch])
-        tables = (self._table({place: part[i] for place, part in parts.items()}) for i in range(3))
-        return Pose(*tables, jacobian)
+        motion, velocity, bias = (
+            self._table({at: part[i] for at, part in parts.items()}) for i in range(3)
+        )
+        return Pose(motion, velocity, bias, jacobian)
+
+    def inertial_force(self, pose: Pose, accelerations: Array) -> Array:
+        """The force that gives the bodies these accelerations of their free coordinates."""
+        return self.inertia * (pose.bias + (pose.jacobian * accelerations[None, None]).sum(axis=-1))
+
+    def weight(self, gravity: Array) -> Array:
+        """The force of gravity."""
+        heave = self.dofs.index("heave")
+        return self._table({(b, heave): -gravity * rest.mass for b, rest in enumerate(self.rests)})
 
     def _take_offs(self) -> Iterator[tuple[PowerTakeOff, tuple[int, int], tuple[int, int] | None]]:
         for b, body in enumerate(self.bodies):

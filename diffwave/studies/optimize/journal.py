@@ -12,8 +12,8 @@ import jax
 import numpy as np
 
 from diffwave import __version__
+from diffwave.atomic import replacing
 from diffwave.case.schema import KeyProblem
-from diffwave.io.atomic import replacing
 
 FORMAT_VERSION = 1
 _MARK = "diffwave_search"
