@@ -12,6 +12,7 @@ from diffwave.io.casefile import load_case, save_case
 from diffwave.io.ndbc import read_spectra
 from diffwave.io.outputs import load_result
 from diffwave.io.series import Series, read_series
+from diffwave.io.site import read_site
 from diffwave.result import Result
 from diffwave.simulation import simulate
 from diffwave.solver.core import discretize, initial_state, observe, step
@@ -20,6 +21,8 @@ from diffwave.studies.fit.study import fit
 from diffwave.studies.fit.trials import Trial
 from diffwave.studies.hydrodynamics import hydrodynamics
 from diffwave.studies.hydrostatics import hydrostatics
+from diffwave.studies.optimize import optimize
+from diffwave.studies.site import Site
 from diffwave.studies.sweep.matrix import power_matrix
 from diffwave.studies.sweep.study import sweep
 from diffwave.studies.reflection import incident_wave
@@ -34,6 +37,7 @@ __all__ = [
     "Result",
     "Series",
     "SimulationError",
+    "Site",
     "Status",
     "Trial",
     "ValidityWarning",
@@ -49,8 +53,10 @@ __all__ = [
     "load_case",
     "load_result",
     "observe",
+    "optimize",
     "power_matrix",
     "read_series",
+    "read_site",
     "read_spectra",
     "replace",
     "resolve",

@@ -66,6 +66,14 @@ def hydro(case: CaseName, /, *, output: Output, settings: Settings = None) -> No
 
 
 @app.command
+def optimize(case: CaseName, /, *, output: Output, settings: Settings = None) -> None:
+    """Optimise what the case's optimize table names. Run it again to resume."""
+    from diffwave.cli.optimizing import run_optimize
+
+    run_optimize(case, output, settings or [])
+
+
+@app.command
 def sweep(
     case: CaseName,
     /,
