@@ -22,10 +22,10 @@ from diffwave.studies.fit.trials import Trial
 from diffwave.studies.hydrodynamics import hydrodynamics
 from diffwave.studies.hydrostatics import hydrostatics
 from diffwave.studies.optimize import optimize
+from diffwave.studies.reflection import incident_wave
 from diffwave.studies.site import Site
 from diffwave.studies.sweep.matrix import power_matrix
 from diffwave.studies.sweep.study import sweep
-from diffwave.studies.reflection import incident_wave
 
 __all__ = [
     "Axisymmetric",

@@ -3,8 +3,8 @@
 import numpy as np
 
 import diffwave as dw
+from diffwave.atomic import replacing
 from diffwave.examples import FOLDER
-from diffwave.io.atomic import replacing
 
 TRUTH = {
     "bodies.buoy.mass": 14.0,

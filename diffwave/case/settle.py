@@ -266,6 +266,14 @@ def solitary_start(case: "Case", hulls: dict[str, Hull]) -> Array:
     return xp.minimum(reach, first - reach if case.domain.ends[0] == "open" else first / 2)
 
 
+def _steepening_length(case: "Case") -> float:
+    """Twice the distance over which a free second harmonic slips one wave behind a bound one."""
+    assert isinstance(case.waves, WaveTrain)
+    period, depth = float(case.waves.peak_period()), float(case.domain.depth_at(0.0))
+    first, second = (_wavelength(case, period / n, depth) for n in (1, 2))
+    return min(2 / (1 / second - 2 / first), 4 * first)
+
+
 def _settle_ends(
     cases: list["Case"],
     hulls: list[dict[str, Hull]],
@@ -287,6 +295,8 @@ def _settle_ends(
         # The source stands back far enough for its near field to die away before the domain.
         depth = max(float(each.domain.depths.max()) for each in cases)
         margin = 4 * dx + (case.model.kind != "shallow-water") * min(1.5 * depth, 0.6 * longest)
+        if case.model.kind == "euler" and not case.domain.REVOLVED:
+            margin = max(margin, *(_steepening_length(each) for each in cases))
     cells = ceil(margin / dx)
     # The short waves of a sea must die away before the cells have outgrown them.
     broad = isinstance(case.waves, Sea | Record) and case.domain.KIND == "flume"

@@ -101,6 +101,9 @@ def sweep(
     if coordinator is not None:
         join(coordinator, processes, process, bind)
     run_sweep(case, output, settings or [], restart=restart)
+
+
+@app.command
 def fit(
     case: CaseName,
     /,

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from diffwave import dispersion
-from diffwave.arrays import Array
+from diffwave.arrays import Array, smoothstep
 from diffwave.case.case import Case
 from diffwave.case.waves import WaveTrain
 from diffwave.solver import incident
@@ -31,6 +31,7 @@ class Layers(eqx.Module):
     face_damping: Array
     source: Array  # the rise of each cell per unit volume
     signal: Any
+    nonlinear: Array  # by cell: 0 at the source, rising to 1 at the domain
 
     def rates(self, tick: Array, elevation: Array, momentum: Array) -> tuple[Array, Array]:
         """What the layers add to the rates of elevation and momentum."""
@@ -38,6 +39,15 @@ class Layers(eqx.Module):
         if self.signal is not None:
             rise += self.source * self.signal(tick)[0]
         return rise, -self.face_damping * momentum
+
+
+def nonlinear_share(layers: Layers | None) -> Array:
+    """How much of its own motion the `euler` model's surface sees, in each cell.
+
+    The source is linear. Waves that grow nonlinear slowly on their way from it arrive with their
+    bound harmonics alone, and the source's own cusp is not taken for a breaking wave.
+    """
+    return 1.0 if layers is None else layers.nonlinear
 
 
 def make_layers(case: Case, cells: Cells) -> Layers | None:
@@ -50,7 +60,7 @@ def make_layers(case: Case, cells: Cells) -> Layers | None:
     def damping(x: Array) -> Array:
         return layer_damping(case, jnp.maximum(-before - x, x - case.domain.extent - after))
 
-    source, signal = jnp.zeros_like(cells.area), None
+    source, signal, nonlinear = jnp.zeros_like(cells.area), None, jnp.ones_like(cells.area)
     if isinstance(case.waves, WaveTrain):
         first = cells.domain[0] - resolution.margin_cells[0]
         if case.domain.REVOLVED:
@@ -68,7 +78,9 @@ def make_layers(case: Case, cells: Cells) -> Layers | None:
             return (2 * speed / (jnp.exp(-1j * phase) @ _SOURCE))[:, None]
 
         signal = incident.signal(case, strength, jnp.zeros(1))
-    return Layers(damping(cells.centres), damping(cells.faces), source, signal)
+        outside = cells.centres - case.domain.extent if case.domain.REVOLVED else -cells.centres
+        nonlinear = smoothstep(1 - outside / max(before + after - 4 * resolution.dx, resolution.dx))
+    return Layers(damping(cells.centres), damping(cells.faces), source, signal, nonlinear)
 
 
 class Characteristics(eqx.Module):

@@ -17,6 +17,7 @@ import numpy as np
 
 from diffwave.arrays import Array
 from diffwave.solver import breaking, chain
+from diffwave.solver.ends import nonlinear_share
 from diffwave.solver.gap import combine
 from diffwave.solver.grid import Line
 from diffwave.solver.mesh import Mesh, cut_weights
@@ -34,6 +35,7 @@ class Euler(Water):
     def _shift(self, elevation: Array, displacement: Array) -> Array:
         plan = self.mesh.plan
         hulls = combine(self.mesh.heaving, displacement)[:-1]
+        elevation = elevation * nonlinear_share(self.layers)
         return jnp.where(plan.under(), hulls, elevation[np.cumsum(plan.kept())[:-1] - 1])
 
     def _elements(self, shift: Array) -> Array:
@@ -66,7 +68,8 @@ class Euler(Water):
         cells, g = self.advection.cells, self.advection.gravity
         flow, _ = self._flows(now, self._elements(self._shift(now.elevation, now.displacement)), 0)
         rise = -cells.divergence(flow[self.mesh.plan.kept(), 0, 0])
-        return breaking.resistance(cells, g, self.dt, now.elevation, rise)
+        share = nonlinear_share(self.layers)
+        return breaking.resistance(cells, g, self.dt, share * now.elevation, share * rise)
 
     def balance(self, now: Instant, held: breaking.Resistance, rows: int) -> Balance:
         mesh, cells, walls = self.mesh, self.advection.cells, self.walls
@@ -79,7 +82,7 @@ class Euler(Water):
 
         lowering = cells.divergence(discharge)
         pressure, loss = held(cells, -lowering)
-        own = pull[np.flatnonzero(kept)[:-1]] / cells.area
+        own = pull[np.flatnonzero(kept)[:-1]] * nonlinear_share(self.layers) / cells.area
         head = cells.wet * (self.advection.gravity * now.elevation - own + pressure)
         push = -difference(extend(head)) * (self.impulse > 0)
         rate = push / jnp.where(self.impulse > 0, self.impulse, 1.0)

@@ -22,7 +22,7 @@ from diffwave.case.scales import Hull
 from diffwave.solver import breaking, columns
 from diffwave.solver.advection import Advection, make_advection
 from diffwave.solver.congestion import Congestion, Moment, linear_part
-from diffwave.solver.ends import Layers, make_layers
+from diffwave.solver.ends import Layers, make_layers, nonlinear_share
 from diffwave.solver.grid import gauge_weights, lay_line, make_cells, probes
 from diffwave.solver.immersion import Immersion, make_immersion
 from diffwave.solver.implicit import History, find_root
@@ -102,6 +102,7 @@ class MovingContact(Scheme):
     def _explicit(self, tick: Array, now: Moment, guess: Moment, motion: Array) -> Explicit:
         advection, cells, g = self.advection, self.advection.cells, self.gravity
         discharge, depth = guess.stream[:, 0], advection.depth(guess.level)
+        share = nonlinear_share(self.layers)
         stepped, calm = advection.mobility > 0, jnp.zeros_like(now.head)
         # The step in the water's depth at a hull is no bore and no breaking wave.
         filled = mean(mean(mean(mean(extend(now.head - now.level, 2, 2)))))
@@ -110,7 +111,8 @@ class MovingContact(Scheme):
         )
         if self.model == "euler":
             elements, pullback = jax.vjp(
-                lambda x: self._elements(advection.depth(breaking.blurred(cells, x))), guess.level
+                lambda x: self._elements(advection.depth(breaking.blurred(cells, share * x))),
+                guess.level,
             )
             ends = jnp.concatenate([guess.stream[:-1], guess.stream[1:]], axis=1)
             pull = pullback(ends[:, :, None] * ends[:, None] / 2)[0] / cells.area
@@ -131,7 +133,9 @@ class MovingContact(Scheme):
             inflow = fluxes.inflow
         if self.model != "shallow-water":
             rising = -cells.divergence(discharge)
-            resistance = breaking.resistance(cells, g, self.dt, now.head, rising, clear)
+            resistance = breaking.resistance(
+                cells, g, self.dt, share * now.head, share * rising, clear
+            )
             pressure, loss = resistance(cells, rising)
             rate -= stepped * difference(extend(pressure)) / impulse
         rise = calm
