@@ -164,3 +164,22 @@ def test_what_is_out_of_range_or_not_offered_is_said():
     )
     with pytest.warns(dw.ValidityWarning, match="surges by 4 m"):
         dw.simulate(case)
+
+
+@pytest.mark.slow
+def test_fit_and_sweep_take_a_pitching_body_as_they_are():
+    body = {"x": 30.0, "shape": BOX, "draft": 3.0, "gravity_height": 2.0, "dofs": ["pitch"]}
+    case = flume(
+        "finite-depth",
+        60.0,
+        bodies={"b": body | {"initial": {"pitch": 0.05}}},
+        run={"duration": 25.0},
+    )
+    truth, path = run(case), "bodies.b.gravity_height"
+    trial = {"pitch": (truth.time, truth.motion[:, 0, 4])}
+    fitted = dw.fit(dw.replace(case, {path: 2.4}), trial, {path: (1.0, 3.0)})
+    assert fitted.values[path] == pytest.approx(2.0, abs=0.01)
+    swept = dw.sweep(case, {path: [2.0, 2.5]}, outputs=["motion_min"])
+    assert swept.motion_min.sel(dof="Pitch")[0].item() == pytest.approx(
+        truth.motion[truth.time >= 12.5, 0, 4].min(), rel=0.02
+    )

@@ -182,3 +182,34 @@ def test_a_users_objective_that_fails_in_part_of_the_bounds():
     assert best.failures > 0
     assert 11.9 < best.values[WIDTH] < 12.0
     assert best.objective == pytest.approx(tune(limits={"volume": 24.0}).objective, rel=0.01)
+
+
+@pytest.mark.slow
+def test_heave_and_surge_together_take_nearly_all(measured):
+    take_off = {"heave": {"damping": 3e3}, "surge": {"damping": 3e3, "stiffness": 2e4}}
+    shape = {"kind": "box", "width": 8.0, "height": 8.0}
+    hull = {"x": 30.0, "shape": shape, "draft": 4.0, "dofs": ["surge", "heave"], "pto": take_off}
+    tables = {"waves": regular(0.01, 6.0), "run": {"duration": 120.0}}
+    case = flume("finite-depth", 60.0, 10.0, bodies={"float": hull}, **tables)
+    bounds = {f"bodies.float.pto.{dof}.damping": (1e3, 2e5) for dof in take_off}
+    bounds["bodies.float.pto.heave.stiffness"] = (-4e4, 1e5)
+    bounds["bodies.float.pto.surge.stiffness"] = (1e4, 2e5)
+    assert measured("share of the incident power", share_of_limit(case, bounds, 1.0)) > 0.9
+
+
+@pytest.mark.slow
+def test_a_hull_whose_waterline_moves_is_optimised_per_unit_volume(measured):
+    hull = {"shape": {"kind": "cone", "radius": 6.0, "height": 3.0}, "draft": 1.5}
+    hull["pto"] = {"heave": {"damping": 5e3}}
+    tables = {"waves": regular(0.01, 12.0, ramp=12.0), "run": {"duration": 60.0}}
+    case = around_axis("shallow-water", 10.0, 4.0, bodies={"float": hull}, **tables)
+    best = dw.optimize(case, {DAMPING: (1e3, 2e6)}, "power_per_volume", progress=False)
+    hydro, omega = dw.hydrodynamics(case, np.pi / 6), np.pi / 6
+    reactance = hydro.hydrostatic_stiffness / omega - omega * (
+        hydro.inertia_matrix + hydro.added_mass
+    )
+    matched = np.hypot(reactance, hydro.radiation_damping).item()
+    assert measured("damping over theory", best.values[DAMPING] / matched) == pytest.approx(
+        1, abs=0.05
+    )
+    assert best.objective * 4.5 * np.pi == pytest.approx(run(best.case).mean_power, rel=1e-6)
