@@ -91,7 +91,7 @@ def test_a_box_converges_to_the_closed_form(model, measured):
     exact = run(dw.resolve(case, refine=8 if model == "shallow-water" else 2)).heave
     moving = dw.replace(case, {"numerics.waterline": "moving"})
     errors = [np.abs(run(dw.resolve(moving, refine=n)).heave - exact).max() / 0.5 for n in (0.5, 1)]
-    assert measured("errors", errors)[-1] < 0.02 and orders(errors).min() > 0.6
+    assert measured("errors", errors)[-1] < 0.03 and orders(errors).min() > 0.8
 
 
 @pytest.mark.slow

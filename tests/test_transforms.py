@@ -122,7 +122,7 @@ def test_gradients_of_two_bodies_over_a_bed_in_given_waves(kind, measured):
         run={"duration": 40.0},
     )
     paths += ["domain.depth.1.0", "domain.depth.1.1", "bodies.a.shape.corner_radius", "bodies.b.x"]
-    check(gradient_errors(case, paths, blend, forward=True), 1e-6, measured)
+    check(gradient_errors(case, paths, blend, step=1e-3, forward=True), 1e-6, measured)
 
 
 def test_gradients_of_the_linear_coefficients(measured):
@@ -146,7 +146,10 @@ def test_gradients_of_a_sphere_whose_waterline_crosses_cells(measured):
     changes = {"run.duration": 0.8, "run.snapshots": 0, "bodies.sphere.initial.heave": 0.09}
     case = dw.resolve(dw.replace(dw.load_case("sphere-drop"), changes))
     paths = [f"bodies.sphere.{key}" for key in ("shape.radius", "mass", "initial.heave")]
-    check(gradient_errors(case, paths, blend, step=1e-7), 1e-4, measured)
+    check(gradient_errors(case, paths, blend, step=1e-6), 1e-4, measured)
+    # A gradient is of use only if it also holds over a step that a search would take.
+    wide = gradient_errors(case, paths, blend, step=1e-2)
+    assert measured("worst error over 1%", max(wide.values())) < 0.1
 
 
 @slow

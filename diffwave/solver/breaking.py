@@ -18,7 +18,8 @@ from diffwave.solver.stencils import difference, extend, mean
 _STEEP = 0.7  # The steepest Stokes wave has a slope of 0.58.
 _KINKED = 0.3  # A change of slope from one face to the next.
 _JET = 3.0  # Of order 1, as the viscosity of von Neumann and Richtmyer is.
-_STABLE = 0.3  # The most that an explicit step can take, in cells per step.
+_SLAM = 30.0  # So large that a hull at speed has all the resistance that a step can take.
+_STABLE = 0.42  # The most that an explicit step can take, in cells per step.
 
 
 class Resistance(NamedTuple):
@@ -37,7 +38,7 @@ class Resistance(NamedTuple):
 def resistance(
     cells: Cells, gravity: Array, dt: float, surface: Array, rise: Array, clear: Array = 1.0
 ) -> Resistance:
-    """The resistance that a state calls for. `clear` is 0 where the surface is a hull's."""
+    """The resistance that a state calls for. `clear` is 0 in the cells under a hull."""
     linked, size = extend(cells.wet[1:] * cells.wet[:-1]), jnp.diff(cells.faces)
     slope = linked * extend(difference(surface) / difference(cells.centres))
     alarm = mean(mean(extend(mean((slope / _STEEP) ** 8) + (difference(slope) / _KINKED) ** 6)))
@@ -49,12 +50,16 @@ def resistance(
     faint = 1e-10 * gravity * cells.spacing
     steady, ragged = (mean(extend(x)) for x in (mean(jump**2), difference(jump) ** 2))
     jetting = _JET * jnp.sqrt(steady + faint) * (ragged / (ragged + steady + faint)) ** 2
+    # Under a flat hull, cells fill one after another with a blow each. Left to rattle, they would
+    # make the motion chaotic on a small scale, and its gradient meaningless.
+    slamming = (1 - clear) * jnp.sqrt(rise**2 + faint[1:]) * _SLAM
+    jetting += mean(extend(slamming)) / (1 + mean(extend(mean(slope**2))))
 
     def capped(speed: Array, length: Array) -> Array:
         return speed / jnp.sqrt(1 + (speed * dt / (_STABLE * length)) ** 2)
 
     area = linked * cells.width * cells.spacing
-    return Resistance(capped(spilling, size), capped(jetting, cells.spacing) * area / 4)
+    return Resistance(capped(spilling, size / 2), capped(jetting, cells.spacing) * area / 4)
 
 
 def blurred(cells: Cells, level: Array) -> Array:

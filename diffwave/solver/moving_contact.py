@@ -104,11 +104,12 @@ class MovingContact(Scheme):
         discharge, depth = guess.stream[:, 0], advection.depth(guess.level)
         share = nonlinear_share(self.layers)
         stepped, calm = advection.mobility > 0, jnp.zeros_like(now.head)
-        # The step in the water's depth at a hull is no bore and no breaking wave.
-        filled = mean(mean(mean(mean(extend(now.head - now.level, 2, 2)))))
-        clear = 1 / (
-            1 + (filled / (0.1 * jnp.minimum(jnp.diff(cells.faces), 0.01 * cells.depth))) ** 2
-        )
+        # The step in the water's depth at a hull is no bore and no breaking wave. This mask must
+        # not depend on the head, whose spikes would switch it, and so make a slam chaotic.
+        above = self.immersion.bounds(motion)[1][:, 1].max(initial=0.0) + cells.depth.max()
+        thickness, _ = self.immersion(calm + jax.lax.stop_gradient(above), motion)
+        near = mean(mean(mean(mean(extend(thickness / cells.area, 2, 2)))))
+        clear = 1 / (1 + (near / (0.1 * jnp.diff(cells.faces))) ** 2)
         if self.model == "euler":
             elements, pullback = jax.vjp(
                 lambda x: self._elements(advection.depth(breaking.blurred(cells, share * x))),
@@ -134,7 +135,7 @@ class MovingContact(Scheme):
         if self.model != "shallow-water":
             rising = -cells.divergence(discharge)
             resistance = breaking.resistance(
-                cells, g, self.dt, share * now.head, share * rising, clear
+                cells, g, self.dt, share * guess.level, share * rising, clear
             )
             pressure, loss = resistance(cells, rising)
             rate -= stepped * difference(extend(pressure)) / impulse
