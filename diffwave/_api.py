@@ -3,7 +3,7 @@
 from diffwave import exact, seas
 from diffwave.case.body import Body
 from diffwave.case.case import Case
-from diffwave.case.domain import Axisymmetric, Flume
+from diffwave.case.domain import Axisymmetric, Basin, Flume
 from diffwave.case.loads import Reading
 from diffwave.case.paths import get, replace, resolve
 from diffwave.config import configure
@@ -13,6 +13,7 @@ from diffwave.io.ndbc import read_spectra
 from diffwave.io.outputs import load_result
 from diffwave.io.series import Series, read_series
 from diffwave.io.site import read_site
+from diffwave.io.stl import read_stl
 from diffwave.result import Result
 from diffwave.simulation import simulate
 from diffwave.solver.core import discretize, initial_state, observe, step
@@ -29,6 +30,7 @@ from diffwave.studies.sweep.study import sweep
 
 __all__ = [
     "Axisymmetric",
+    "Basin",
     "Body",
     "Case",
     "Flume",
@@ -58,6 +60,7 @@ __all__ = [
     "read_series",
     "read_site",
     "read_spectra",
+    "read_stl",
     "replace",
     "resolve",
     "save_case",

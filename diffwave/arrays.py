@@ -64,6 +64,16 @@ def gauss(n: int) -> tuple[np.ndarray, np.ndarray]:
     return (points + 1) / 2, weights / 2
 
 
+def bilinear(table: Array, u: Array, v: Array) -> Array:
+    """Read a table whose rows and columns are spread evenly over 0 to 1, held at its edges."""
+    xp, corners = namespace(table, u, v), []
+    for share, count in zip((u, v), table.shape, strict=True):
+        place = xp.clip(share, 0.0, 1.0) * (count - 1)
+        first = xp.minimum(place.astype(int), count - 2)
+        corners.append([(first, 1 - (place - first)), (first + 1, place - first)])
+    return sum(xp.asarray(table)[i, j] * a * b for i, a in corners[0] for j, b in corners[1])
+
+
 def interval_means(points: Array, edges: Array) -> Array:
     """Means between consecutive `edges` of the broken line through `points`, held at its ends.
 

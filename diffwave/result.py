@@ -17,7 +17,10 @@ FORMAT_VERSION = 1
 
 
 class Snapshots(eqx.Module):
-    """The water at a few instants, as (time, cell). Under a hull the elevation is the hull's."""
+    """The water at a few instants, as (time, cell). Under a hull the elevation is the hull's.
+
+    In a basin they are (time, x, y), and the discharge has a last axis of its two components.
+    """
 
     time: Array
     x: Array
@@ -26,6 +29,7 @@ class Snapshots(eqx.Module):
     elevation: Array
     discharge: Array
     pressure: Array
+    y: Array = None
 
 
 class Result(Sample):
@@ -46,6 +50,7 @@ class Result(Sample):
         force_split: The vertical force, weight included, in the paper's four parts, as (time,
             body). Empty where the waterline moves.
         contact_points: (time, body, left and right, x and z), where the surface meets the hull.
+            None in a basin.
         wetted_area: (time, body)
         volume: (time,), of all the water.
         mean_power: The total of `body_mean_power`, from `run.average_from` on.
@@ -146,17 +151,23 @@ class Result(Sample):
             "dof": [dof.capitalize() for dof in DOFS],
             "side": ["left", "right"],
             "coordinate": ["x", "z"],
-            "gauge_x": ("gauge_index", np.asarray(self.gauge_positions), {"units": "m"}),
         }
+        places = np.reshape(self.gauge_positions, (-1, 1 + (self.domain == "basin"))).T
+        for name, values in zip(("gauge_x", "gauge_y"), places, strict=False):
+            coords[name] = ("gauge_index", np.asarray(values), {"units": "m"})
         if (shots := self.snapshots) is not None:
-            field = ("snapshot", "x")
+            cell = ("x",) if shots.y is None else ("x", "y")
+            field = flow = ("snapshot", *cell)
+            if shots.y is not None:
+                coords |= {"y": ("y", np.asarray(shots.y), {"units": "m"}), "component": ["x", "y"]}
+                flow = (*field, "component")
             coords["snapshot"] = ("snapshot", np.asarray(shots.time), {"units": "s"})
             coords["x"] = ("x", np.asarray(shots.x), {"units": "m"})
             table |= {
-                "cell_area": ("x", shots.area, plan),
-                "depth": ("x", shots.depth, "m"),
+                "cell_area": (cell, shots.area, plan),
+                "depth": (cell, shots.depth, "m"),
                 "elevation": (field, shots.elevation, "m"),
-                "discharge": (field, shots.discharge, "m2/s"),
+                "discharge": (flow, shots.discharge, "m2/s"),
                 "pressure": (field, shots.pressure, "Pa"),
             }
         variables = {

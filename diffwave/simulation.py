@@ -90,7 +90,8 @@ def _finish(case: Case, params: Params, last: State, starts: State, rows: Sample
         states = jax.tree.map(lambda s, end: jnp.concatenate([s[chosen], end[None]]), starts, last)
         fields = jax.lax.map(jax.checkpoint(lambda s: core.snapshot(s, params)), states)
         times = jnp.append(time[:: blocks.samples][chosen], time[-1])
-        snapshots = Snapshots(times, *(values[0] for values in fields[:3]), *fields[3:])
+        fixed = {name: getattr(fields, name) for name in ("x", "y", "area", "depth")}
+        snapshots = Snapshots(times, *fields._replace(**jax.tree.map(lambda x: x[0], fixed)))
 
     events = jnp.where(last.events < 0, jnp.nan, last.events * params.dt)
     powers = core.mean_powers(last)
@@ -159,10 +160,13 @@ def memory_needed(case: Case) -> float:
     resolution, blocks = case.resolution, _blocks(case)
     unknowns = resolution.modes + resolution.wall_modes + 1
     operators = 30 if case.model.kind == "shallow-water" else 40 * unknowns**2 + 300 * unknowns
+    if case.domain.PLAN:
+        operators = 80 + 30 * len(case.bodies) * (case.model.kind == "boussinesq")
     states = (2 if resolution.solver == CLOSED_FORM else 8) * blocks.number + 6 * case.run.snapshots
     row = 20 + 40 * len(case.bodies) + len(case.run.gauges)
     tables = resolution.steps * bool(resolution.sea_samples) * 12 * (1 + 3 * len(case.bodies))
-    per_cell = operators + min(states, 8 * resolution.samples) + 2 * len(case.run.gauges)
+    per_cell = operators + min(states, 8 * resolution.samples) * (1 + case.domain.PLAN)
+    per_cell += 2 * len(case.run.gauges) * (not case.domain.PLAN)
     return 8.0 * (resolution.cells * per_cell + 2 * row * resolution.samples + tables)
 
 

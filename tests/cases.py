@@ -12,6 +12,9 @@ dw.configure()
 ARC = {"kind": "arc", "width": 20.0, "height": 10.0, "radius": 20.0}
 BOX = {"kind": "box", "width": 10.0, "height": 6.0}
 CYLINDER = {"kind": "cylinder", "radius": 5.0, "height": 6.0}
+BARGE = {"kind": "box", "width": 20.0, "breadth": 10.0, "height": 6.0}
+SIDES = ("left", "right", "front", "back")
+SIX = ["surge", "sway", "heave", "roll", "pitch", "yaw"]
 
 
 def reference(name):
@@ -28,6 +31,11 @@ def flume(model="shallow-water", length=100.0, depth=10.0, ends=("open", "open")
 def around_axis(model="finite-depth", radius=30.0, depth=10.0, end="open", **tables):
     domain = {"kind": "axisymmetric", "radius": radius, "depth": depth, "right": end}
     return _case(domain, model, tables)
+
+
+def basin(model="shallow-water", size=(40.0, 40.0), depth=10.0, walls=(), **tables):
+    domain = {"kind": "basin", "length": size[0], "width": size[1], "depth": depth}
+    return _case(domain | dict.fromkeys(walls, "wall") | tables.pop("domain", {}), model, tables)
 
 
 def _case(domain, model, tables):

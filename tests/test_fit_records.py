@@ -8,9 +8,9 @@ from scipy.signal import lfilter
 
 import diffwave as dw
 from diffwave import dispersion
+from diffwave.case.units import unit_of
 from diffwave.studies.fit.decay import analyse_decay, find_release, noise_level
 from diffwave.studies.fit.uncertainty import _projected_covariance
-from diffwave.studies.fit.units import unit_of
 
 BODY = {"x": 50.0, "shape": {"kind": "box", "width": 4.0, "height": 6.0}, "draft": 2.0}
 
@@ -139,7 +139,7 @@ def test_probes_that_cannot_separate_are_refused():
         ("bodies.1.initial.pitch", "rad"),
         ("bodies.b.damping.pitch.linear", "N m s/rad per m"),
         ("bodies.b.shape.points.2.1", "m"),
-        ("bodies.b.damping.heave.drag_coefficient", ""),
+        ("bodies.b.damping.heave.drag_coefficient", "1"),
         ("waves.period", "s"),
     ],
 )

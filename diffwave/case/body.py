@@ -92,12 +92,14 @@ class Body(Table):
 
     shape: Shape = schema.field(Nested(SHAPES))
     x: Array = schema.number(ANY, None)
+    y: Array = schema.number(ANY, None)
+    heading: Array = schema.number(ANY, None)
     mass: Array = schema.number(POSITIVE, None)
     draft: Array = schema.number(POSITIVE, None)
     dofs: tuple[str, ...] | None = schema.field(_dofs, None, static=True)
     gravity_height: Array = schema.number(ANY, None)
-    gravity_offset: Array = schema.number(ANY, None)
-    gyration_radius: Array = schema.number(POSITIVE, None)
+    gravity_offset: Array = schema.field(Numbers(ANY, ((), (2,)), "a number or [x, y]"), None)
+    gyration_radius: Array = schema.field(Numbers(POSITIVE, ((), (3,)), "one or three radii"), None)
     hinge: Array = schema.field(Numbers(ANY, ((2,),), "a point, [x, z]"), None)
     initial: Mapping[str, Array] = _by_dof(Numbers(ANY))
     prescribed: Mapping[str, Oscillation | MotionRecord] = _by_dof(
@@ -133,7 +135,7 @@ class Body(Table):
         return 0.0 if self.x is None else self.x
 
     def implied(self, key: str) -> Any:
-        return self.free if key == "dofs" else None
+        return {"dofs": self.free, "heading": None if self.y is None else 0.0}.get(key)
 
     def check(self) -> None:
         if self.mass is None and self.draft is None:

@@ -6,7 +6,7 @@ from typing import Any
 from diffwave.arrays import is_traced
 from diffwave.case import checks, scales, schema
 from diffwave.case.body import Body
-from diffwave.case.domain import Axisymmetric, Domain, Flume, Water
+from diffwave.case.domain import Axisymmetric, Basin, Domain, Flume, Water
 from diffwave.case.resolution import Resolution
 from diffwave.case.schema import Condition, Keyed, KeyProblem, Nested, Table, conditions_of
 from diffwave.case.settings import Initial, Model, Numerics, Run
@@ -28,7 +28,7 @@ class Case(Table):
     differentiable leaf; counts and choices are static, and are settled here from the values given.
     """
 
-    domain: Domain = schema.field(Nested((Flume, Axisymmetric)))
+    domain: Domain = schema.field(Nested((Flume, Axisymmetric, Basin)))
     run: Run = schema.field(Nested((Run,)))
     water: Water = schema.field(Nested((Water,)), {})
     model: Model = schema.field(Nested((Model,)), {})
@@ -53,11 +53,11 @@ class Case(Table):
             checks.check_solver(self, solver)
             order = sorted(self.bodies, key=lambda name: float(self.bodies[name].position))
             hulls = {name: scales.hull(self, name, solver) for name in order}
-            checks.require(checks.fit_conditions(self, hulls, solver))
+            checks.require(checks.fit_conditions(self, hulls))
             object.__setattr__(self, "resolution", settle(self))
             checks.require(checks.step_conditions(self, hulls, self.resolution))
         else:
-            checks.require(checks.fit_conditions(self, self.hulls(), self.resolution.solver))
+            checks.require(checks.fit_conditions(self, self.hulls()))
 
     def hulls(self) -> dict[str, scales.Hull]:
         """The bodies at rest, from left to right."""
@@ -67,7 +67,7 @@ class Case(Table):
     def requirements(self, hulls: dict[str, scales.Hull]) -> Iterator[Condition]:
         """Every condition on the values, the time step's aside."""
         yield from conditions_of(self)
-        yield from checks.fit_conditions(self, hulls, self.resolution.solver)
+        yield from checks.fit_conditions(self, hulls)
 
     def description(self) -> dict[str, Any]:
         """The tables that the user gave, without what was settled from them."""

@@ -8,18 +8,20 @@ import numpy as np
 
 from diffwave import limits
 from diffwave.arrays import namespace
-from diffwave.case import scales
+from diffwave.case import plan, scales
 from diffwave.case.body import Body, MotionRecord
-from diffwave.case.resolution import MOVING_CONTACT, Resolution
+from diffwave.case.resolution import MOVING_CONTACT, PLAN_VIEW, Resolution
 from diffwave.case.scales import Hull
 from diffwave.case.schema import Condition, KeyProblem, suggest, within
-from diffwave.case.shapes import SHAPES, Polygon, Profile, WallSided
+from diffwave.case.shapes import SHAPES, Box, Polygon, Profile, WallSided
 from diffwave.case.waves import Record, Solitary, WaveTrain
 
 if TYPE_CHECKING:
     from diffwave.case.case import Case
 
 _BY_DOF = ("initial", "prescribed", "pto", "damping", "extra_inertia", "end_stop", "force")
+_OF_A_BASIN = ("waves.direction", "waves.spreading", "waves.y", "initial.relief")
+_NEEDS_A_BASIN = "has a meaning only in a basin; remove this key, or change domain.kind."
 
 
 def require(conditions: Iterator[Condition]) -> None:
@@ -39,8 +41,21 @@ def check_combination(case: "Case") -> None:
     if isinstance(waves, Solitary) and domain.KIND != "flume":
         raise KeyProblem("waves.kind", "a solitary wave needs the flume; choose other waves.")
     side = "right" if domain.REVOLVED else "left"
-    if isinstance(waves, WaveTrain) and getattr(domain, side) != "open":
+    if isinstance(waves, WaveTrain) and getattr(domain, side) != "open" and not domain.PLAN:
         raise KeyProblem(f"domain.{side}", "waves enter through this end; make it 'open'.")
+    if domain.PLAN and case.model.layered:
+        raise KeyProblem(
+            "model.kind",
+            f"the basin does not offer {case.model.kind}; use 'shallow-water' or 'boussinesq', "
+            "or the flume or the axisymmetric domain.",
+        )
+    if case.run.gauges.size and case.run.gauges.ndim != 1 + domain.PLAN:
+        form = "an [x, y] pair" if domain.PLAN else "one number"
+        raise KeyProblem("run.gauges", f"in the {domain.KIND} domain, give each as {form}.")
+    for key in () if domain.PLAN else _OF_A_BASIN:
+        table, name = key.split(".")
+        if getattr(getattr(case, table), name, None) is not None:
+            raise KeyProblem(key, _NEEDS_A_BASIN)
     for name, body in case.bodies.items():
         with within(f"bodies.{name}"):
             _check_body(case, name, body)
@@ -60,6 +75,7 @@ def _check_body(case: "Case", name: str, body: Body) -> None:
     for key in ("x", "gravity_offset", "hinge", "mooring") if domain.REVOLVED else ():
         if getattr(body, key) is not None and (key != "mooring" or body.mooring):
             raise KeyProblem(key, "has no meaning for a body on an axis; remove this key.")
+    _check_dimensions(body, domain.PLAN)
     keys = {"dofs": body.free} | {key: getattr(body, key) for key in _BY_DOF}
     for key, dofs in keys.items():
         for dof in set(dofs) - set(domain.MOTIONS):
@@ -74,9 +90,26 @@ def _check_body(case: "Case", name: str, body: Body) -> None:
                 f"name another body, or leave it out to act against the ground. "
                 f"{suggest(pto.relative_to, others)}",
             )
+
+
+def _check_dimensions(body: Body, in_basin: bool) -> None:
+    across = {"y": body.y}
+    if isinstance(body.shape, Box):
+        across["shape.breadth"] = body.shape.breadth
+    for key, value in across.items():
+        if (value is None) == in_basin:
+            raise KeyProblem(key, "missing; a basin needs it." if in_basin else _NEEDS_A_BASIN)
+    if in_basin and body.hinge is not None:
+        raise KeyProblem("hinge", "the basin offers none; use stiff moorings, or the flume.")
+    if not in_basin and body.heading is not None:
+        raise KeyProblem("heading", _NEEDS_A_BASIN)
+    for key in () if in_basin else ("gravity_offset", "gyration_radius"):
+        if np.ndim(getattr(body, key)):
+            raise KeyProblem(key, "outside a basin, give a single number.")
     for line, mooring in body.mooring.items():
-        if not mooring.attachment.shape == mooring.anchor.shape == (2,):
-            raise KeyProblem(f"mooring.{line}", "give attachment and anchor as [x, z].")
+        if not mooring.attachment.shape == mooring.anchor.shape == (2 + in_basin,):
+            form = "[x, y, z]" if in_basin else "[x, z]"
+            raise KeyProblem(f"mooring.{line}", f"give attachment and anchor as {form}.")
 
 
 def _check_scheme(case: "Case") -> None:
@@ -94,6 +127,8 @@ def _check_scheme(case: "Case") -> None:
             raise KeyProblem(
                 "numerics.scheme", f"the paper's scheme cannot take {obstacle}; use 'staggered'."
             )
+    if numerics.waterline == "fixed" and case.domain.PLAN:
+        raise KeyProblem("numerics.waterline", "in a basin it always moves; use 'auto'.")
     if numerics.waterline == "fixed" and not walled:
         raise KeyProblem(
             "numerics.waterline", "only a wall-sided hull has a fixed one; use 'auto'."
@@ -112,7 +147,7 @@ def _check_scheme(case: "Case") -> None:
 
 def check_solver(case: "Case", solver: str) -> None:
     """Refuse what the chosen solver does not offer."""
-    if solver == MOVING_CONTACT and case.model.contact == "hydrostatic":
+    if solver in (MOVING_CONTACT, PLAN_VIEW) and case.model.contact == "hydrostatic":
         raise KeyProblem(
             "model.contact",
             "'hydrostatic' is a condition at a fixed vertical wall, and this case's waterline "
@@ -120,26 +155,16 @@ def check_solver(case: "Case", solver: str) -> None:
         )
 
 
-def fit_conditions(case: "Case", hulls: dict[str, Hull], solver: str) -> Iterator[Condition]:
+def fit_conditions(case: "Case", hulls: dict[str, Hull]) -> Iterator[Condition]:
     """That hulls float, clear the bed and each other, and that records last the run."""
     domain, xp = case.domain, namespace(case, hulls)
     for name, h in hulls.items():
-        yield from _hull_conditions(case, f"bodies.{name}", h, solver)
-    for (first, a), (second, b) in pairwise(hulls.items()):
-        yield Condition(
-            b.left > a.right,
-            f"bodies.{second}.x",
-            lambda first=first, a=a, b=b: (  # type: ignore[misc]
-                f"the hull overlaps body '{first}', or has passed it; move it more than "
-                f"{a.right - b.left:.4g} m to the right."
-            ),
-        )
-    gauges = case.run.gauges
-    yield Condition(
-        ((gauges >= 0) & (gauges <= domain.extent)).all(),
-        "run.gauges",
-        lambda: f"a gauge lies outside the domain; place each between 0 and {domain.extent:g} m.",
-    )
+        yield from _hull_conditions(case, f"bodies.{name}", h)
+    if domain.PLAN:
+        yield from plan.placement_conditions(case, hulls)
+        yield from plan.water_conditions(case)
+    else:
+        yield from _line_conditions(case, hulls)
     if case.initial is not None:
         x, elevation = case.initial.elevation.T
         yield Condition(
@@ -157,6 +182,34 @@ def fit_conditions(case: "Case", hulls: dict[str, Hull], solver: str) -> Iterato
         yield _lasts(waves.time, case, "waves.time", from_start=False)
 
 
+def _line_conditions(case: "Case", hulls: dict[str, Hull]) -> Iterator[Condition]:
+    domain = case.domain
+    for name, h in hulls.items():
+        yield Condition(
+            ((h.left > 0) | domain.REVOLVED) & (h.right < domain.extent),
+            "domain.radius" if domain.REVOLVED else f"bodies.{name}.x",
+            lambda h=h: (  # type: ignore[misc]
+                f"the hull spans {h.left:g} to {h.right:g} m, which is not inside the domain "
+                f"(0 to {domain.extent:g} m); move it, or enlarge the domain."
+            ),
+        )
+    for (first, a), (second, b) in pairwise(hulls.items()):
+        yield Condition(
+            b.left > a.right,
+            f"bodies.{second}.x",
+            lambda first=first, a=a, b=b: (  # type: ignore[misc]
+                f"the hull overlaps body '{first}', or has passed it; move it more than "
+                f"{a.right - b.left:.4g} m to the right."
+            ),
+        )
+    gauges = case.run.gauges
+    yield Condition(
+        ((gauges >= 0) & (gauges <= domain.extent)).all(),
+        "run.gauges",
+        lambda: f"a gauge lies outside the domain; place each between 0 and {domain.extent:g} m.",
+    )
+
+
 def _lasts(time: np.ndarray, case: "Case", path: str, *, from_start: bool) -> Condition:
     slack = 1e-6 * case.run.duration
     return Condition(
@@ -170,32 +223,25 @@ def _lasts(time: np.ndarray, case: "Case", path: str, *, from_start: bool) -> Co
     )
 
 
-def _hull_conditions(case: "Case", path: str, h: Hull, solver: str) -> Iterator[Condition]:
+def _hull_conditions(case: "Case", path: str, h: Hull) -> Iterator[Condition]:
     body, rest, domain = h.body, h.rest, case.domain
     held = f"{path}.{'draft' if body.mass is None else 'mass'}"
-    if isinstance(body.shape, Profile | Polygon) and domain.REVOLVED:
+    if isinstance(body.shape, Profile | Polygon) and domain.KIND != "flume":
+        radii = body.shape.outline()[:, 0]
         yield Condition(
-            (h.left == 0) & ((body.shape.outline()[:, 0] == 0).sum() > 1),
+            (radii.min() == 0) & ((radii == 0).sum() > 1),
             f"{path}.shape.points",
             lambda: (
                 "around an axis the points are [r, z]; start at r = 0, and end a polygon there."
             ),
         )
-    height = body.shape.outline()[:, 1].max()
+    height = body.shape.top()
     yield Condition(
         rest.draft < height if body.mass is None else rest.mass < rest.capacity,
         held,
         lambda: (
             f"the body sinks; keep its mass under {rest.capacity:.6g} kg and its draft under "
             f"{height:.6g} m, or enlarge the hull."
-        ),
-    )
-    yield Condition(
-        ((h.left > 0) | domain.REVOLVED) & (h.right < domain.extent),
-        "domain.radius" if domain.REVOLVED else f"{path}.x",
-        lambda: (
-            f"the hull spans {h.left:g} to {h.right:g} m, which is not inside the domain "
-            f"(0 to {domain.extent:g} m); move it, or enlarge the domain."
         ),
     )
     yield Condition(
@@ -211,7 +257,7 @@ def _hull_conditions(case: "Case", path: str, h: Hull, solver: str) -> Iterator[
         f"{path}.initial.heave",
         lambda: f"the body starts on the bed; make it more than {-h.clearance:.4g} m.",
     )
-    if solver != MOVING_CONTACT:
+    if h.walled:
         yield Condition(
             h.corner_depth() > 0,
             held,
@@ -242,6 +288,8 @@ def step_conditions(
             f"bodies.{name}.shape",
             lambda: "has outgrown the grid that was settled for it; call resolve.",
         )
+    if resolution.solver == PLAN_VIEW:
+        yield from plan.patch_conditions(case, hulls, resolution)
     for what, rate in rates.items():
         yield Condition(
             dt * rate <= 1,

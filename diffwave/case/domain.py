@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from diffwave.arrays import Array, interval_means, namespace
+from diffwave.arrays import Array, bilinear, interval_means, namespace
 from diffwave.case import schema
 from diffwave.case.schema import ANY, POSITIVE, Condition, Numbers, Table
 
@@ -24,6 +24,7 @@ class Domain(Table):
 
     MOTIONS: ClassVar[tuple[str, ...]]
     REVOLVED: ClassVar[bool] = False
+    PLAN: ClassVar[bool] = False  # Whether it has two horizontal dimensions.
 
     depth: Array = schema.field(
         Numbers(ANY, ((), (None, 2)), "a number, or a list of [x, depth] pairs")
@@ -139,3 +140,65 @@ class Axisymmetric(Domain):
     @property
     def ends(self) -> tuple[str, str]:
         return "axis", self.right
+
+
+class Basin(Domain):
+    """A rectangle: x from 0 (`left`) to `length`, and y from 0 (`front`) to `width`.
+
+    `relief` raises the bed above `depth`. Its rows are spread evenly along x, its columns along y.
+    """
+
+    KIND = "basin"
+    MOTIONS = DOFS
+    PLAN = True
+
+    length: Array = schema.number(POSITIVE)
+    width: Array = schema.number(POSITIVE)
+    left: str = schema.choice("open", "wall")
+    right: str = schema.choice("open", "wall")
+    front: str = schema.choice("open", "wall")
+    back: str = schema.choice("open", "wall")
+    relief: Array = schema.grid()
+
+    @property
+    def extent(self) -> Array:
+        return self.length
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.left, self.right
+
+    @property
+    def size(self) -> Array:
+        """Length and width."""
+        return namespace(self).stack([self.length, self.width])
+
+    @property
+    def open(self) -> np.ndarray:
+        """Which sides are open, as (axis, low and high)."""
+        return np.array([[self.left, self.right], [self.front, self.back]]) == "open"
+
+    @property
+    def depths(self) -> Array:
+        if self.relief is None:
+            return super().depths
+        x, y = (self.size[i] * np.linspace(0.0, 1.0, n) for i, n in enumerate(self.relief.shape))
+        if self.depth.ndim:
+            x = namespace(self).concatenate([x, self.depth[:, 0]])
+        return self.depth_over(x[:, None], y[None]).reshape(-1)
+
+    def depth_over(self, x: Array, y: Array) -> Array:
+        """The still-water depth at points of the plan."""
+        depth = self.depth_at(x) + 0 * y
+        if self.relief is None:
+            return depth
+        return depth - bilinear(self.relief, x / self.length, y / self.width)
+
+    def conditions(self) -> Iterator[Condition]:
+        yield from super().conditions()
+        if self.relief is not None:
+            yield Condition(
+                self.depths.min() > 0,
+                "relief",
+                lambda: "the bed reaches the surface, and cannot be dry; lower it.",
+            )

@@ -94,9 +94,9 @@ def _derived(case: Case, keys: _Keys) -> Any:
             return {
                 "mass": rest.mass,
                 "draft": rest.draft,
-                "gravity_offset": rest.gravity[0],
-                "gravity_height": rest.gravity[1],
-                "gyration_radius": (rest.inertia / rest.mass) ** 0.5,
+                "gravity_offset": rest.gravity[:2] if case.domain.PLAN else rest.gravity[0],
+                "gravity_height": rest.gravity[-1],
+                "gyration_radius": rest.gyration_radius(),
             }.get(key)
     return None
 

@@ -40,8 +40,8 @@ def rotate(points: Array, pitch: Array) -> Array:
 def below(a: Array, b: Array, level: Array) -> tuple[Array, Array]:
     """The part of each side from a to b that lies below a level: a point if none does."""
     xp = namespace(a, b, level)
-    under_a, under_b = a[..., 1] < level, b[..., 1] < level
-    share = xp.where(under_a != under_b, safe_divide(level - a[..., 1], (b - a)[..., 1]), 0.0)
+    under_a, under_b = a[..., -1] < level, b[..., -1] < level
+    share = xp.where(under_a != under_b, safe_divide(level - a[..., -1], (b - a)[..., -1]), 0.0)
     cut = a + share[..., None] * (b - a)
     return xp.where(under_a[..., None], a, cut), xp.where(under_b[..., None], b, cut)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 CLOSED_FORM, MOVING_CONTACT, LAX_FRIEDRICHS = "closed-form", "moving-contact", "lax-friedrichs"
+PLAN_VIEW = "plan-view"
 _FEWEST = 4  # cells in a stretch: the width of a gauge's stencil
 
 
@@ -62,33 +63,39 @@ def _nodes(stretch: Stretch) -> np.ndarray:
     return np.interp(even * count[-1], count, x)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Resolution:
     """Settled from concrete values, and kept by `replace` so that results vary smoothly."""
 
     solver: str
     dx: float  # of open water
     order: tuple[str, ...]  # the bodies from left to right
-    stretches: tuple[Stretch, ...]  # before each body, and after the last
-    hull_cells: tuple[int, ...]
-    outline_corners: tuple[int, ...]  # added to each hull, so that no side is longer than a cell
-    margin_cells: tuple[int, int]  # of size dx, beyond each end: room for a source or a crest
-    layer_cells: int  # absorbing, beyond each margin of an open end
-    layer_growth: float
+    stretches: tuple[Stretch, ...] = ()  # before each body, and after the last
+    hull_cells: tuple[int, ...] = ()
+    outline_corners: tuple[int, ...] = ()  # added to each hull, so that no side outgrows a cell
+    margin_cells: tuple[int, int] = (0, 0)  # of size dx, beyond each end: for a source or a crest
+    layer_cells: int = 0  # absorbing, beyond each margin of an open end
+    layer_growth: float = 1.0
     modes: int
     crowding: float  # of the vertical modes towards the top
     period: float  # the longest that matters
     wave_period: float  # the shortest peak period of the incident waves, or 0
-    sample_interval: float
-    samples: int  # after the one at time 0
-    steps_per_sample: int
-    sea_samples: int  # after which an irregular sea would repeat
-    sea_components: int
+    sample_interval: float = 1.0
+    samples: int = 1  # after the one at time 0
+    steps_per_sample: int = 1
+    sea_samples: int = 0  # after which an irregular sea would repeat
+    sea_components: int = 0
     # The values that it was settled for, from which a frequency-domain grid is sized.
-    gaps: tuple[float, ...]  # of water, before each body and after the last
-    hull_size: float
+    gaps: tuple[float, ...] = ()  # of water, before each body and after the last
+    hull_size: float = 0.0
     depth: float
     gravity: float
+    # A basin has no stretches, and its gaps are those before, across and after its hulls, by axis.
+    plan_cells: tuple[int, ...] = ()  # along x and y
+    patch: tuple[int, ...] = ()  # the same, of the patch round a body
+    shared_patch: bool = False  # Whether one patch holds all the bodies.
+    reaches: tuple[float, ...] = ()  # of each body along x and y, in cells
+    panels: tuple[str, ...] = ()  # how finely each panel of each hull is cut
 
     @property
     def dt(self) -> float:
@@ -103,6 +110,9 @@ class Resolution:
     @property
     def cells(self) -> int:
         """The number of cells, at most."""
+        if self.plan_cells:
+            beyond = sum(self.margin_cells) + 2 * self.layer_cells
+            return math.prod(count + beyond for count in self.plan_cells)
         water = sum(stretch.cells for stretch in self.stretches)
         return water + sum(self.hull_cells) + sum(self.margin_cells) + 2 * self.layer_cells
 

@@ -1,6 +1,6 @@
 """The sizes, periods and rates of a case, from which its grid and time step follow."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,15 @@ from diffwave import dispersion
 from diffwave.arrays import Array, namespace
 from diffwave.case import polygons
 from diffwave.case.body import Body
+from diffwave.case.domain import DOFS, Basin
 from diffwave.case.equilibrium import Equilibrium, equilibrium
-from diffwave.case.resolution import CLOSED_FORM, LAX_FRIEDRICHS, MOVING_CONTACT, Resolution
+from diffwave.case.resolution import (
+    CLOSED_FORM,
+    LAX_FRIEDRICHS,
+    MOVING_CONTACT,
+    PLAN_VIEW,
+    Resolution,
+)
 from diffwave.case.shapes import WallSided
 from diffwave.case.waves import Solitary, WaveTrain
 
@@ -29,8 +36,8 @@ class Hull(NamedTuple):
     right: Array
     depth: Array  # of the water at its centre
     clearance: Array  # the least, between hull and bed
-    wet: polygons.Immersed
-    half_width: Array  # of the whole hull
+    wet: Any  # the immersed part: of a polygon, or in a basin of a solid
+    half_width: Array  # of the whole hull; in a basin, along the shorter of its own axes
     walled: bool  # Whether it stands upright, with its waterline on its vertical walls.
 
     @property
@@ -57,6 +64,8 @@ def hull(case: "Case", name: str, solver: str) -> Hull:
     body, domain = case.bodies[name], case.domain
     rest = equilibrium(body, domain, case.water, smooth=solver != MOVING_CONTACT)
     xp = namespace(rest, domain)
+    if isinstance(domain, Basin):
+        return _solid_hull(domain, body, rest)
     x, z = (rest.outline + rest.centre).T
     left, right = x.min(), x.max()
     half_width = right if domain.REVOLVED else (right - left) / 2
@@ -72,6 +81,22 @@ def hull(case: "Case", name: str, solver: str) -> Hull:
         rest.immersed(domain.REVOLVED),
         half_width,
         solver != MOVING_CONTACT,
+    )
+
+
+def _solid_hull(domain: Basin, body: Body, rest: Equilibrium) -> Hull:
+    xp, corners = namespace(rest, domain), rest.outline.reshape(-1, 3)
+    x, y, z = (xp.concatenate([corners, rest.outline.mean(axis=1)]) + rest.centre[None]).T
+    return Hull(
+        body,
+        rest,
+        x.min(),
+        x.max(),
+        domain.depth_over(rest.centre[0], rest.centre[1]),
+        (domain.depth_over(x, y) + z).min(),
+        rest.immersed(revolved=False),
+        xp.ptp(corners @ rest.attitude, axis=0)[:2].min() / 2,
+        walled=False,
     )
 
 
@@ -108,11 +133,16 @@ def fitted_spans(
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
+def rigid_inertia(h: Hull, dof: str) -> Array:
+    """A body's mass or moment of inertia."""
+    if dof not in ROTATIONS:
+        return h.rest.mass
+    return h.rest.inertia[(ROTATIONS.index(dof),) * np.ndim(h.rest.inertia)]
+
+
 def own_inertia(h: Hull, dof: str) -> Array:
     """A body's mass or moment of inertia, with that of its rig."""
-    return (h.rest.inertia if dof in ROTATIONS else h.rest.mass) + h.body.extra_inertia.get(
-        dof, 0.0
-    )
+    return rigid_inertia(h, dof) + h.body.extra_inertia.get(dof, 0.0)
 
 
 def least_inertia(case: "Case", h: Hull, dof: str) -> Array:
@@ -120,7 +150,7 @@ def least_inertia(case: "Case", h: Hull, dof: str) -> Array:
     own = own_inertia(h, dof)
     if dof != "heave" or not isinstance(h.body.shape, WallSided):
         return own
-    shape_factor = 1 / 8 if case.domain.REVOLVED else 1 / 3
+    shape_factor = 1 / 3 if case.domain.KIND == "flume" else 1 / 8
     squeezed = shape_factor * h.wet.waterplane[0] * h.half_width**2 / h.depth
     return own + case.water.density * squeezed
 
@@ -128,6 +158,8 @@ def least_inertia(case: "Case", h: Hull, dof: str) -> Array:
 def buoyant_stiffness(case: "Case", h: Hull, dof: str) -> Array:
     """The hydrostatic stiffness of one degree of freedom."""
     weight = case.water.density * case.water.gravity
+    if case.domain.PLAN:
+        return weight * abs(h.wet.stiffness()[DOFS.index(dof), DOFS.index(dof)])
     if dof == "heave":
         return weight * h.wet.waterplane[0]
     if dof == "pitch":
@@ -136,14 +168,14 @@ def buoyant_stiffness(case: "Case", h: Hull, dof: str) -> Array:
 
 
 def natural_period(case: "Case", h: Hull) -> Array:
-    """A rough period of free heave, or of free pitch if that is shorter."""
+    """A rough period of free heave, or of free roll or pitch if that is shorter."""
     xp, density = namespace(h.rest), case.water.density
     inertia = least_inertia(case, h, "heave")
     if case.model.kind != "shallow-water":
         inertia = xp.maximum(inertia, h.rest.mass + density * h.wet.waterplane[0] * h.size / 2)
     rate = buoyant_stiffness(case, h, "heave") / inertia
-    if "pitch" in h.body.free:
-        rate = xp.maximum(rate, buoyant_stiffness(case, h, "pitch") / (2 * h.rest.inertia))
+    for dof in (dof for dof in ROTATIONS[:2] if dof in h.body.free):
+        rate = xp.maximum(rate, buoyant_stiffness(case, h, dof) / (2 * rigid_inertia(h, dof)))
     return 2 * np.pi / xp.sqrt(rate)
 
 
@@ -155,6 +187,10 @@ def speed_scale(case: "Case", h: Hull, dof: str) -> Array:
 
 def drag_area(case: "Case", h: Hull, dof: str) -> Array:
     """The immersed area seen along a motion; for pitch, the plan's third absolute moment."""
+    if case.domain.PLAN:
+        low, high = h.rest.outline.min(axis=(0, 1)), h.rest.outline.max(axis=(0, 1))
+        (x, y, _), (ahead, abeam, below) = (low**4 + high**4) / (4 * (high - low)), h.wet.shadow
+        return [ahead, abeam, below, below * y, below * x, ahead * y + abeam * x][DOFS.index(dof)]
     if dof == "surge":
         return h.rest.draft
     left, right = polygons.extent_below(h.rest.outline, -h.rest.centre[1])
@@ -173,6 +209,7 @@ def excursion(case: "Case", hulls: dict[str, Hull]) -> Array:
         rises.append(2 * case.waves.amplitude)
     if case.initial is not None:
         rises.append(abs(case.initial.elevation[:, 1]).max())
+        rises += [] if case.initial.relief is None else [abs(case.initial.relief).max()]
     for h in hulls.values():
         rises += [abs(shift) * (dof in h.body.free) / 2 for dof, shift in h.body.initial.items()]
         wave_speed = (case.water.gravity * h.depth) ** 0.5
@@ -200,6 +237,8 @@ def hull_speed(case: "Case", hulls: dict[str, Hull]) -> Array:
 def smallest_cell(case: "Case", hulls: dict[str, Hull], resolution: Resolution) -> Array:
     """The smallest cell that limits the time step."""
     xp = namespace(case, hulls)
+    if isinstance(case.domain, Basin):  # That of a line of cells with the same shortest period.
+        return ((np.array(resolution.plan_cells) / case.domain.size) ** 2).sum() ** -0.5
     spans = fitted_spans(case, hulls, resolution.solver)
     sizes = [
         (end - start) * np.diff(stretch.nodes()).min()
@@ -221,9 +260,10 @@ def wave_rate(
     speed = 3 * xp.sqrt(g * (depth + rise)) - 2 * still  # u + c on the crest of a long wave
     if resolution.solver == LAX_FRIEDRICHS:
         return speed / dx
-    if resolution.solver == MOVING_CONTACT:
-        # Gravity is implicit. What remains is advection, and the open ends of shallow water.
-        edge = 1.7 * speed / resolution.dx if model == "shallow-water" else 0.0
+    if resolution.solver in (MOVING_CONTACT, PLAN_VIEW):
+        # Gravity is implicit, but for shallow water at the ends of a line and in an open basin.
+        edge = speed / (0.96 * dx) if case.domain.PLAN else 1.7 * speed / resolution.dx
+        edge *= model == "shallow-water"
         stirring = (rise > 0) * hull_speed(case, hulls) + (speed - still) / 2
         return xp.maximum(edge, 2.8 * stirring / dx)
     if model == "shallow-water":
@@ -278,4 +318,6 @@ def _or_zero(value: Array) -> Array:
 
 def explicit_loads(resolution: Resolution) -> float:
     """How much more than under RK4 the bodies' loads restrict this solver's step."""
-    return {CLOSED_FORM: 1.0, LAX_FRIEDRICHS: 1.5, MOVING_CONTACT: 0.0}[resolution.solver]
+    return {CLOSED_FORM: 1.0, LAX_FRIEDRICHS: 1.5, MOVING_CONTACT: 0.0, PLAN_VIEW: 2.2}[
+        resolution.solver
+    ]

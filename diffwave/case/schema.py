@@ -72,12 +72,15 @@ class Numbers:
     range: Range
     shapes: tuple[tuple[int | None, ...], ...] = ((),)
     example: str = "a single number"
+    fewest: int = 0  # entries along each axis
 
     def __call__(self, value: Any) -> Array:
         array = self._convert(value)
         if not any(_fits(array.shape, shape) for shape in self.shapes):
             batch = " To run many values, use jax.vmap or a sweep." if self.shapes == ((),) else ""
             raise KeyProblem("", f"expected {self.example}, not shape {array.shape}.{batch}")
+        if min(array.shape, default=self.fewest) < self.fewest:
+            raise KeyProblem("", f"give at least {self.fewest} entries each way.")
         if not is_traced(array) and not (good := self.range.holds(array)).all():
             bad = array[~good].flat[0]
             raise KeyProblem("", f"{bad:g} cannot be used; make it {self.range.words}.")
@@ -181,6 +184,12 @@ def pairs(example: str, default: Any = REQUIRED) -> Any:
     return field(Numbers(ANY, ((None, 2),), f"a list of {example} pairs"), default)
 
 
+def grid() -> Any:
+    """An optional table of heights, with a row for each x and a column for each y."""
+    numbers = Numbers(ANY, ((None, None),), "a list of equally long lists of heights", fewest=2)
+    return field(numbers, None)
+
+
 def seed() -> Any:
     """An integer leaf, so that `vmap` can run many seas."""
 
@@ -269,7 +278,7 @@ class Table(eqx.Module):
         """Build the table from plain data, naming any key that is unknown or missing."""
         for key in keys:
             if key == "file":
-                raise KeyProblem(key, "only a record in a case file names one; use read_series.")
+                raise KeyProblem(key, "only a case file names one; use read_series or read_stl.")
             if key not in cls.rules():
                 raise KeyProblem(str(key), f"unknown key. {suggest(key, cls.rules())}")
         for spec in dataclasses.fields(cls):

@@ -42,9 +42,13 @@ class Numerics(Table):
 
 
 class Initial(Table):
-    """The surface at time 0, as a broken line. The water starts at rest."""
+    """The surface at time 0, as a broken line along x. The water starts at rest.
 
-    elevation: Array = schema.pairs("[x, elevation]")
+    In a basin, `relief` adds heights that are spread evenly over the plan.
+    """
+
+    elevation: Array = schema.pairs("[x, elevation]", ((0.0, 0.0), (1.0, 0.0)))
+    relief: Array = schema.grid()
 
     def check(self) -> None:
         if len(self.elevation) < 2:
@@ -60,7 +64,7 @@ class Run(Table):
     duration: float = schema.setting()
     sample_interval: float | None = schema.setting(None)
     average_from: Array = schema.number(NON_NEGATIVE, None)
-    gauges: Array = schema.field(Numbers(ANY, ((None,),), "a list of positions"), ())
+    gauges: Array = schema.field(Numbers(ANY, ((None,), (None, 2)), "a list of positions"), ())
     snapshots: int = schema.count(0, 100_000, 40)
 
     def check(self) -> None:

@@ -9,11 +9,12 @@ import numpy as np
 
 from diffwave import dispersion, limits
 from diffwave.arrays import Array, namespace
-from diffwave.case import scales
+from diffwave.case import plan, scales
 from diffwave.case.resolution import (
     CLOSED_FORM,
     LAX_FRIEDRICHS,
     MOVING_CONTACT,
+    PLAN_VIEW,
     Resolution,
     Stretch,
     ceil,
@@ -34,6 +35,8 @@ _SAFETY = 0.65  # of the longest stable step, leaving room for `replace` and for
 
 def choose_solver(case: "Case") -> str:
     """The closed form where every waterline stays on a vertical wall, else the moving contact."""
+    if case.domain.PLAN:
+        return PLAN_VIEW
     if case.numerics.scheme == "lax-friedrichs":
         return LAX_FRIEDRICHS
     if case.numerics.waterline != "auto":
@@ -93,6 +96,7 @@ def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
     domain, waves, g = case.domain, case.waves, float(case.water.gravity)
     shallowest, deepest = float(domain.depths.min()), float(domain.depths.max())
     extent, per_wave = float(domain.extent), float(CELLS_PER_WAVE[case.model.kind])
+    per_wave /= 1 + domain.PLAN
     periods = [float(m.typical()[0]) for h in hulls.values() for m in h.body.prescribed.values()]
     if isinstance(waves, WaveTrain):
         periods.append(float(waves.peak_period()))
@@ -119,6 +123,11 @@ def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
         k = _initial_wavenumber(case)
         sizes.append(np.clip(4 * np.pi / (k * per_wave), extent / 2000, extent / (5 * per_wave)))
         periods.append(extent / math.sqrt(g * deepest))
+        if (relief := case.initial.relief) is not None:
+            spacing = plan.basin_of(case).size / (np.array(relief.shape) - 1)
+            slopes = [np.diff(relief, axis=i).std() / spacing[i] for i in (0, 1)]
+            k = max(k, math.hypot(*slopes) / (relief.std() + 1e-30))
+            sizes.append(4 * np.pi / (k * per_wave))
         if case.model.kind != "shallow-water":
             periods.append(2 * np.pi / float(dispersion.frequency(k, deepest, g)))
     periods = periods or [extent / math.sqrt(g * deepest)]
@@ -131,14 +140,16 @@ def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
         elif case.model.layered:
             near = min(near, float(min(h.size, h.clearance)) / 25)
         if solver != CLOSED_FORM and not case.model.layered:
-            sizes.append(float(h.half_width) / (100 if solver == LAX_FRIEDRICHS else 6))
+            sizes.append(float(h.half_width) / {LAX_FRIEDRICHS: 100, PLAN_VIEW: 8}.get(solver, 6))
         if case.model.kind == "boussinesq":
-            sizes.append(float(h.depth) / 6)
+            sizes.append(float(h.depth) / (4 if domain.PLAN else 6))
         if domain.REVOLVED and not case.model.layered:
             sizes.append(float(h.half_width) / 8)
     if solver == MOVING_CONTACT and scales.wanders(case):
         sizes.append(1.2 * near)
     dx = float(min(sizes)) / (10 if solver == LAX_FRIEDRICHS and not hulls else 1)
+    if domain.PLAN:
+        dx = max(dx, math.sqrt(plan.basin_of(case).size.prod() / plan.DEFAULT_CELLS))
 
     # Vertical modes crowd towards the top, down to the scale of the shortest wave or the hull.
     fine = min([5 * dx, *(float(h.size) * 1.5 for h in hulls.values())])
@@ -196,6 +207,25 @@ def _settle_grid(
     near = min(dx, min(need.near for need in needs) / fineness)
     growth = (0.1 if solver == MOVING_CONTACT else 0.2) / fineness
 
+    modes = case.model.modes or round((8 if case.bodies else 6) * numerics.refine**0.6)
+    crowding = max(need.crowding for need in needs) if case.model.layered else 0.0
+    grid = Resolution(
+        solver=solver,
+        dx=dx,
+        order=tuple(hulls[0]),
+        modes=max(1, min(modes, 48)) if case.model.layered else 1,
+        crowding=round(min(crowding, max(0, modes - 3) * 0.8), 1),
+        period=tidy(max(need.longest_period for need in needs)),
+        wave_period=min(
+            (float(w.peak_period()) for c in cases if isinstance(w := c.waves, WaveTrain)),
+            default=0.0,
+        ),
+        depth=float(case.domain.depths.min()),
+        gravity=float(case.water.gravity),
+    )
+    if solver == PLAN_VIEW:
+        return plan.settle_plan(cases, hulls, grid)
+
     spans = [scales.fitted_spans(each, h, solver) for each, h in zip(cases, hulls, strict=True)]
     stretches = []
     for i, options in enumerate(zip(*spans, strict=True)):
@@ -215,34 +245,15 @@ def _settle_grid(
             hull_cells.append(max(4, ceil(span / near)))
 
     margins, layer_cells, layer_growth = _settle_ends(cases, hulls, needs, dx, fineness, solver)
-    modes = case.model.modes or round((8 if case.bodies else 6) * numerics.refine**0.6)
-    crowding = max(need.crowding for need in needs) if case.model.layered else 0.0
-    return Resolution(
-        solver=solver,
-        dx=dx,
-        order=tuple(hulls[0]),
+    return dataclasses.replace(
+        grid,
         stretches=tuple(stretches),
         hull_cells=tuple(hull_cells),
-        outline_corners=(),
         margin_cells=margins,
         layer_cells=layer_cells,
         layer_growth=layer_growth,
-        modes=max(1, min(modes, 48)) if case.model.layered else 1,
-        crowding=round(min(crowding, max(0, modes - 3) * 0.8), 1),
-        period=tidy(max(need.longest_period for need in needs)),
-        wave_period=min(
-            (float(w.peak_period()) for c in cases if isinstance(w := c.waves, WaveTrain)),
-            default=0.0,
-        ),
-        sample_interval=1.0,
-        samples=1,
-        steps_per_sample=1,
-        sea_samples=0,
-        sea_components=0,
         gaps=tuple(tidy(end - start) for start, end in scales.fitted_spans(case, hulls[0])),
         hull_size=tidy(min([dx * 1e3, *(min(h.size, h.clearance) for h in hulls[0].values())])),
-        depth=float(case.domain.depths.min()),
-        gravity=float(case.water.gravity),
     )
 
 
@@ -313,7 +324,8 @@ def _settle_time(
     dt = numerics.dt
     if dt is None:
         fineness = max(min(need.dx for need in needs) / grid.dx, min(1.0, numerics.refine))
-        dt = shortest / (150 if grid.solver == MOVING_CONTACT else 30) / fineness
+        steps_per_period = {MOVING_CONTACT: 150, PLAN_VIEW: 120 if case.bodies else 60}
+        dt = shortest / steps_per_period.get(grid.solver, 30) / fineness
         for each, h in zip(cases, hulls, strict=True):
             rise = scales.excursion(each, h)
             rates = [scales.wave_rate(each, h, grid, rise)]
@@ -336,6 +348,9 @@ def _settle_time(
     steps_per_sample, sea_samples = ceil(interval / dt), _sea_samples(case, interval, samples)
     depth, g = case.domain.depths.max(), case.water.gravity
     highest = dispersion.frequency(2 / grid.dx, depth, g, case.model.kind) / (2 * np.pi)
+    if grid.solver == PLAN_VIEW and sea_samples:  # Every component is summed at every step.
+        tails = [_tail_period(w) for each in cases if isinstance(w := each.waves, WaveTrain)]
+        highest = min(highest, 1.3 / min(tails))
     return dataclasses.replace(
         grid,
         sample_interval=interval,

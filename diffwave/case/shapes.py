@@ -1,7 +1,8 @@
 """Hull shapes.
 
 A shape is a vertical section in its own frame: x from the body's position and z above the keel.
-Around an axis it is the half section with x >= 0.
+Around an axis it is the half section with x >= 0. In a basin it is that half section revolved,
+unless it is a box or a surface of triangles.
 """
 
 from collections.abc import Iterator
@@ -10,9 +11,9 @@ from typing import ClassVar
 import numpy as np
 
 from diffwave.arrays import Array, gauss, namespace, safe_divide, safe_sqrt
-from diffwave.case import polygons, schema
+from diffwave.case import polygons, schema, solids
 from diffwave.case.domain import increasing
-from diffwave.case.schema import NON_NEGATIVE, POSITIVE, Condition, KeyProblem, Table
+from diffwave.case.schema import ANY, NON_NEGATIVE, POSITIVE, Condition, KeyProblem, Numbers, Table
 from diffwave.splines import hermite, spline_slopes
 
 _ARC_SEGMENTS = 64  # to half a turn
@@ -21,11 +22,19 @@ _ARC_SEGMENTS = 64  # to half a turn
 class Shape(Table):
     """Any hull."""
 
-    DOMAINS: ClassVar[tuple[str, ...]] = ("flume", "axisymmetric")
+    DOMAINS: ClassVar[tuple[str, ...]] = ("flume", "axisymmetric", "basin")
 
     def outline(self) -> Array:
         """The section's corners, anticlockwise, as (n, 2)."""
         raise NotImplementedError
+
+    def panels(self) -> solids.Panels:
+        """The surface that the hull has in a basin."""
+        return solids.revolve(self.outline())
+
+    def top(self) -> Array:
+        """The height of the highest point above the keel."""
+        return self.outline()[:, 1].max()
 
 
 class WallSided(Shape):
@@ -78,14 +87,21 @@ _QUARTER = 1 - np.cos(np.linspace(0, np.pi / 2, 17))
 
 
 class Box(WallSided):
-    """A rectangle, with its two lower corners rounded if `corner_radius` is given."""
+    """A rectangle, with its two lower corners rounded if `corner_radius` is given.
+
+    In a basin it extends over `breadth` along y.
+    """
 
     KIND = "box"
-    DOMAINS = ("flume",)
+    DOMAINS = ("flume", "basin")
 
     width: Array = schema.number(POSITIVE)
     height: Array = schema.number(POSITIVE)
     corner_radius: Array = schema.number(NON_NEGATIVE, None)
+    breadth: Array = schema.number(POSITIVE, None)
+
+    def panels(self) -> solids.Panels:
+        return solids.extrude(self.outline(), self.breadth)
 
     def span(self) -> tuple[Array, Array]:
         return -self.width / 2, self.width / 2
@@ -125,7 +141,7 @@ class Cylinder(WallSided):
     """An upright cylinder, with its lower edge rounded if `corner_radius` is given."""
 
     KIND = "cylinder"
-    DOMAINS = ("axisymmetric",)
+    DOMAINS = ("axisymmetric", "basin")
 
     radius: Array = schema.number(POSITIVE)
     height: Array = schema.number(POSITIVE)
@@ -290,7 +306,7 @@ class Sphere(Shape):
     """A sphere."""
 
     KIND = "sphere"
-    DOMAINS = ("axisymmetric",)
+    DOMAINS = ("axisymmetric", "basin")
 
     radius: Array = schema.number(POSITIVE)
 
@@ -319,7 +335,7 @@ class Cone(Shape):
     """A cone with its apex down and the given `radius` at the deck."""
 
     KIND = "cone"
-    DOMAINS = ("axisymmetric",)
+    DOMAINS = ("axisymmetric", "basin")
 
     radius: Array = schema.number(POSITIVE)
     height: Array = schema.number(POSITIVE)
@@ -353,4 +369,48 @@ class Polygon(Shape):
         )
 
 
-SHAPES = (Box, Arc, Profile, Circle, Wedge, Polygon, Cylinder, Sphere, Cone)
+class Stl(Shape):
+    """A closed surface of `triangles`, with z from any datum, times one `scale` or three."""
+
+    KIND = "stl"
+    DOMAINS = ("basin",)
+
+    triangles: Array = schema.field(Numbers(ANY, ((None, 3, 3),), "triangles of [x, y, z] corners"))
+    scale: Array = schema.field(Numbers(POSITIVE, ((), (3,)), "one or three factors"), 1.0)
+
+    def panels(self) -> solids.Panels:
+        xp, corners = namespace(self), self.triangles
+        corners = xp.where(solids.volumes(corners).sum() > 0, corners, corners[:, ::-1])
+        # A panel collapses at the corner opposite the shortest side, so that slivers cut well.
+        opposite = ((xp.roll(corners, 1, axis=1) - xp.roll(corners, -1, axis=1)) ** 2).sum(axis=-1)
+        order = (opposite.argmin(axis=1)[:, None] + np.array([[0, 1, 2, 0]])) % 3
+        corners = xp.take_along_axis(corners, order[..., None], axis=1)
+        corners = corners * xp.reshape(self.scale, (1, 1, -1))
+        return solids.Panels(corners - corners[..., 2].min() * np.array([[[0.0, 0.0, 1.0]]]))
+
+    def outline(self) -> Array:
+        """The silhouette seen along y, with its hollows filled. It is for drawing only."""
+        from scipy.spatial import ConvexHull
+
+        points = np.asarray(self.panels().corners)[..., ::2].reshape(-1, 2)
+        return points[ConvexHull(points).vertices]
+
+    def top(self) -> Array:
+        return self.panels().corners[..., 2].max()
+
+    def check(self) -> None:
+        if len(self.triangles) < 4:
+            raise KeyProblem("triangles", "give at least four, which enclose the hull.")
+
+    def conditions(self) -> Iterator[Condition]:
+        areas = solids.area_vectors(self.triangles)
+        volumes = solids.volumes(self.triangles - self.triangles[:1, :1])
+        yield Condition(
+            (abs(areas.sum(axis=0)).max() < 1e-4 * abs(areas).sum())
+            & (abs(volumes - volumes.mean()).max() < 1e-4 * abs(volumes.mean())),
+            "triangles",
+            lambda: "they enclose no volume, or face different ways; close the hull, deck and all.",
+        )
+
+
+SHAPES = (Box, Arc, Profile, Circle, Wedge, Polygon, Cylinder, Sphere, Cone, Stl)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from diffwave import dispersion
-from diffwave.case import scales
+from diffwave.case import plan, scales, solids
 from diffwave.case.case import Case
 from diffwave.case.equilibrium import righting
 from diffwave.case.resolution import LAX_FRIEDRICHS, MOVING_CONTACT
@@ -20,7 +20,7 @@ DEEPEST = {"shallow-water": 0.6, "boussinesq": 1.5}
 
 def cautions(case: Case, hulls: dict[str, Hull]) -> list[str]:
     """A sentence for each way in which a concrete case is out of range."""
-    return [*_waves(case, hulls), *_bodies(case, hulls)]
+    return [*_waves(case, hulls), *_bodies(case, hulls), *_basin(case, hulls)]
 
 
 def depth_caution(case: Case, omega: float, what: str, slack: float = 1.0) -> Iterator[str]:
@@ -51,10 +51,12 @@ def _waves(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
     if isinstance(waves, WaveTrain):
         periods["The incident wave"] = float(waves.peak_period())
     # `replace` stretches the cells with the water that they were fitted to.
-    spans = zip(
-        scales.fitted_spans(case, hulls, resolution.solver), resolution.stretches, strict=True
-    )
-    dx = max((end - start) * np.diff(s.nodes()).max() for (start, end), s in spans if s.cells)
+    if case.domain.PLAN:
+        dx = plan.cell_sizes(case, resolution).max()
+    else:
+        fitted = scales.fitted_spans(case, hulls, resolution.solver)
+        spans = zip(fitted, resolution.stretches, strict=True)
+        dx = max((end - start) * np.diff(s.nodes()).max() for (start, end), s in spans if s.cells)
     for what, period in periods.items():
         omega = 2 * np.pi / period
         yield from depth_caution(case, omega, what)
@@ -65,7 +67,7 @@ def _waves(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
                 f"{what} has {cells:.0f} cells and {period / resolution.dt:.0f} steps to a wave, "
                 "too coarse a resolution. Lower numerics.dx and numerics.dt, or call resolve."
             )
-        if resolution.layer_cells and period > 1.4 * resolution.period:
+        if resolution.layer_cells and not case.domain.PLAN and period > 1.4 * resolution.period:
             yield f"{what} is longer than the absorbing layers were sized for. Call resolve."
 
     if isinstance(waves, WaveTrain):
@@ -110,9 +112,14 @@ def _bodies(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
                     f"The spline of body '{name}' overshoots its points by {overshoot:.2g} m. "
                     "Space them more evenly, or use a polygon for sharp corners."
                 )
-        springs = h.body.mooring or "pitch" in h.body.pto
-        if "pitch" in h.body.free and not springs:
-            _, height = righting(h.rest.outline, h.wet.volume, np.zeros(()))
+        tilts = [dof in h.body.free and dof not in h.body.pto for dof in ("roll", "pitch")]
+        if any(tilts) and not h.body.mooring:
+            if case.domain.PLAN:
+                height = solids.least_eigenvalue(
+                    np.outer(tilts, tilts) * h.wet.metacentric_heights()
+                )
+            else:
+                _, height = righting(h.rest.outline, h.wet.volume, np.zeros(()))
             if height < -1e-6 * h.half_width:
                 yield (
                     f"Body '{name}' is unstable at rest (metacentric height {height:.3g} m) and "
@@ -127,4 +134,30 @@ def _bodies(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
             yield (
                 f"Body '{name}' starts far from rest and will make steep waves, which the weakly "
                 "nonlinear finite-depth model does not follow. Use model.kind = 'euler'."
+            )
+
+
+def _basin(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
+    if not case.domain.PLAN:
+        return
+    domain, dx = plan.basin_of(case), plan.cell_sizes(case, case.resolution).max()
+    for name, h in hulls.items():
+        if h.half_width < 2.99 * dx:
+            yield (
+                f"Body '{name}' is only {2 * h.half_width / dx:.1f} cells across, too coarse a "
+                "resolution. Lower numerics.dx, or shrink the domain."
+            )
+    if not isinstance(case.waves, WaveTrain):
+        return
+    if domain.depth.ndim and abs(np.cos(case.waves.bearing())) < 0.34:
+        yield (
+            "The waves run within 20° of the bed's contours, where the incident wave on the open "
+            "sides is not known well. Turn waves.direction, or give the bed as domain.relief."
+        )
+    if (relief := domain.relief) is not None:
+        rims = np.array([abs(np.take(relief, [0, -1], axis=i)).max(axis=1 - i) for i in (0, 1)])
+        if (domain.open * rims).max() > 0.05 * domain.depths.min():
+            yield (
+                "The bed's relief reaches an open side, where the incident wave does not allow for "
+                "it. Let domain.relief fall to 0 there."
             )

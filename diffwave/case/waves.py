@@ -1,4 +1,4 @@
-"""Incident waves. They travel towards positive x."""
+"""Incident waves. They travel towards positive x, or in a basin towards their `direction`."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from diffwave.arrays import Array, interval_means, namespace
+from diffwave.arrays import Array, interval_means, midpoints, namespace
 from diffwave.case import schema
 from diffwave.case.domain import increasing
 from diffwave.case.schema import ANY, NON_NEGATIVE, POSITIVE, Condition, KeyProblem, Range, Table
@@ -16,6 +16,15 @@ class WaveTrain(Table):
     """Waves that enter through an open end, rising from calm over `ramp` seconds."""
 
     ramp: Array = schema.field(schema.Numbers(NON_NEGATIVE), None)
+    direction: Array = schema.number(ANY, None)
+
+    def directions(self, frequency: Array) -> Array:
+        """Where each component travels to, anticlockwise from the x axis."""
+        return self.bearing() + 0 * frequency
+
+    def bearing(self) -> Array:
+        """The mean direction."""
+        return 0.0 if self.direction is None else self.direction
 
     def peak_period(self) -> Array:
         """The period that carries the most energy."""
@@ -30,7 +39,7 @@ class WaveTrain(Table):
         return 2 * self.peak_period() if self.ramp is None else self.ramp
 
     def implied(self, key: str) -> Array:
-        return self.ramp_time() if key == "ramp" else None
+        return {"ramp": self.ramp_time(), "direction": 0.0}.get(key)
 
 
 class Regular(WaveTrain):
@@ -50,9 +59,25 @@ class Regular(WaveTrain):
 
 
 class Sea(WaveTrain):
-    """A sum of regular waves with a spectrum's amplitudes and seeded random phases."""
+    """A sum of regular waves with a spectrum's amplitudes and seeded random phases.
+
+    With a `spreading` s, its energy is spread round its direction as cos²ˢ of half the angle.
+    """
 
     seed: Array = schema.seed()
+    spreading: Array = schema.number(Range("from 0 to 1000", lambda s: (s >= 0) & (s <= 1e3)), None)
+
+    def directions(self, frequency: Array) -> Array:
+        if self.spreading is None:
+            return super().directions(frequency)
+        # One direction to a component keeps the sea's height the same everywhere. Steps of the
+        # golden ratio make any band of frequencies sample the spreading evenly.
+        start = Sea.phases(self, frequency[:1])[0] / (2 * np.pi)
+        share = (start + np.arange(len(frequency)) * (5**0.5 - 1) / 2) % 1
+        angle = np.linspace(-np.pi, np.pi, 1025)
+        density = jnp.exp(2 * self.spreading * np.log(np.cos(midpoints(angle) / 2))) + 1e-9
+        below = jnp.pad(jnp.cumsum(density), (1, 0)) / density.sum()
+        return self.bearing() + jnp.interp(share, below, angle)
 
     def amplitudes(self, frequency: Array, spacing: float) -> Array:
         """The amplitudes of components at these frequencies, which lie `spacing` Hz apart."""
@@ -171,13 +196,14 @@ class Spectrum(Sea):
 
 
 class Record(WaveTrain):
-    """A measured `elevation` over `time`, imposed as the incident wave at position `x`."""
+    """A measured `elevation` over `time`, imposed as the incident wave at `x` (and `y`)."""
 
     KIND = "record"
 
     time: Array = schema.vector()
     elevation: Array = schema.vector()
     x: Array = schema.number(ANY, 0.0)
+    y: Array = schema.number(ANY, None)
 
     def peak_period(self) -> Array:
         frequency, power = self.periodogram()

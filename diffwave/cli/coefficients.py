@@ -21,13 +21,11 @@ from diffwave.studies.hydrodynamics import Hydrodynamics, hydrodynamics
 def run_hydro(source: str, output: Path, settings: list[str]) -> None:
     """Compute and save the coefficients that the file's [hydro] table asks for."""
     file = open_case(source, settings, output)
-    case, table = file.case, study_table(file, "hydro", ("omega", "dofs"))
+    case, table = file.case, study_table(file, "hydro", ("omega", "dofs", "wave_direction"))
     if not case.bodies:
         raise KeyProblem("bodies", "there are no coefficients without a body; add one.")
     with progress_bar("Solving") as progress, within("hydro"):
-        hydro = jax.device_get(
-            hydrodynamics(case, table.get("omega", _frequencies(case)), table.get("dofs"))
-        )
+        hydro = jax.device_get(hydrodynamics(case, **{"omega": _frequencies(case)} | table))
         progress(1.0)
     per = "/m" if case.domain.KIND == "flume" else ""
     with filling(output) as folder:

@@ -10,7 +10,7 @@ from diffwave.case.schema import KeyProblem, suggest, within
 from diffwave.cli.common import open_case, report, study_table
 from diffwave.errors import InputError, ValidityWarning
 from diffwave.io.casefile import case_text
-from diffwave.io.hull import section, write_stl
+from diffwave.io.hull import is_revolved, section, write_stl
 from diffwave.io.outputs import filling, write_csv, write_netcdf
 from diffwave.io.site import read_site
 from diffwave.io.table import TableOptions
@@ -115,11 +115,13 @@ def save(optimum: Optimum, output: Path, studies: Mapping[str, Any] | None = Non
             safe = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:40]
             stem = "hull" if len(case.bodies) == 1 else f"hull-{number}-{safe}"
             x, z = section(case, name).T
-            across = "r [m]" if case.domain.REVOLVED else "x [m]"
+            across = "r [m]" if is_revolved(case, name) else "x [m]"
             write_csv({across: x, "z [m]": z}, folder / f"{stem}.csv")
             write_stl(case, name, folder / f"{stem}.stl")
         if case.bodies:
             figures.hulls(optimum).savefig(folder / "hull.png")
+        if case.bodies and case.domain.PLAN:
+            figures.layout(optimum).savefig(folder / "layout.png")
         figures.convergence(optimum).savefig(folder / "convergence.png")
         if any(body.pto for body in case.bodies.values()):
             figures.power(optimum).savefig(folder / "power.png")

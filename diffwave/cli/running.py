@@ -33,7 +33,9 @@ def run_case(source: str, output: Path, settings: list[str], *, animate: bool) -
     if result.status != 0 and (output / "result.nc").exists():
         output = output / "failed"  # A failure does not replace an earlier result.
 
-    from diffwave.plot import scene, series
+    from diffwave.plot import plan, scene, series
+
+    view = plan if case.domain.PLAN else scene
 
     with filling(output) as folder:
         (folder / "case.toml").write_text(case_text(case, file.studies), encoding="utf-8")
@@ -41,9 +43,9 @@ def run_case(source: str, output: Path, settings: list[str], *, animate: bool) -
         write_csv(_columns(case, result), folder / "series.csv")
         series.time_series(case, result).savefig(folder / "series.png")
         if result.snapshots is not None and result.failure_time != 0:
-            scene.snapshots(case, result).savefig(folder / "snapshots.png")
+            view.snapshots(case, result).savefig(folder / "snapshots.png")
             if animate:
-                scene.save_animation(case, result, folder / "animation.gif")
+                view.animation(case, result).save(folder / "animation.gif")
     if result.status != 0:
         raise SimulationError(f"{result.message} The results up to then are in {output}.")
     report(_summary(case, result), output)

@@ -21,6 +21,7 @@ from diffwave.errors import InputError
 from diffwave.examples import packaged_cases
 from diffwave.io.series import read_series
 from diffwave.io.source import FilePath, decode, naming, read_bytes
+from diffwave.io.stl import read_stl
 from diffwave.io.table import TableOptions, read_spectrum_table
 
 FORMAT_VERSION = 1
@@ -89,13 +90,17 @@ def _parse(path: Path) -> dict[str, Any]:
 
 
 def with_records(node: Any, folder: Path, path: tuple[str, ...] = ()) -> Any:
-    """The tables, with the numbers of each record or spectrum in place of its `file` key."""
+    """The tables, with the numbers of each record, spectrum or hull in place of its `file` key."""
     if not isinstance(node, Mapping):
         return node
     is_motion = len(path) == 4 and path[2] == "prescribed"
-    if "file" not in node or not (is_motion or path == ("waves",)):
+    is_hull = len(path) == 3 and path[2] == "shape" and node.get("kind") == "stl"
+    if "file" not in node or not (is_motion or is_hull or path == ("waves",)):
         return {key: with_records(value, folder, (*path, key)) for key, value in node.items()}
     with within(".".join(path)):
+        if is_hull:
+            keys, triangles = _read(read_stl, node, folder)
+            return keys | {"triangles": triangles}
         if not is_motion and node.get("kind") == "spectrum":
             keys, (frequency, density, phase) = _read(read_spectrum_table, node, folder)
             phases = {} if phase is None or "seed" in keys else {"phase": phase}
@@ -108,7 +113,8 @@ def _read(reader: Callable[..., Any], node: Mapping[str, Any], folder: Path) -> 
     """Pass the reader the keys that are its options, and return the others with what it read."""
     if not isinstance(node["file"], str):
         raise KeyProblem("file", "expected a path in quotes.")
-    options = {*inspect.signature(reader).parameters, *TableOptions.__annotations__}
+    options = set(inspect.signature(reader).parameters)
+    options |= set(TableOptions.__annotations__ if "options" in options else ())
     options -= {"path", "options"}
     try:
         data = reader(folder / node["file"], **{k: v for k, v in node.items() if k in options})

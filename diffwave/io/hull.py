@@ -5,7 +5,9 @@ import numpy as np
 from diffwave.arrays import Array
 from diffwave.atomic import replacing
 from diffwave.case.case import Case
+from diffwave.case.shapes import Stl
 from diffwave.io.source import FilePath
+from diffwave.io.stl import FACET
 
 FORMAT_VERSION = 1
 _SECTORS = 128
@@ -14,16 +16,26 @@ _SECTORS = 128
 def section(case: Case, name: str) -> Array:
     """A hull's corners at rest, anticlockwise: x from the body's position, z from still water."""
     hull = case.hulls()[name]
-    points = np.asarray(hull.rest.outline + hull.rest.centre) - [float(hull.body.position), 0.0]
+    if case.domain.PLAN:
+        points = np.asarray(hull.body.shape.outline()) - [0.0, float(hull.rest.draft)]
+    else:
+        points = np.asarray(hull.rest.outline + hull.rest.centre) - [float(hull.body.position), 0.0]
     gaps = np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1)
     return points[gaps > 1e-9 * gaps.max()]
 
 
+def is_revolved(case: Case, name: str) -> bool:
+    """Whether a hull is its section, turned about an axis."""
+    return case.domain.KIND != "flume" and "axisymmetric" in case.bodies[name].shape.DOMAINS
+
+
 def facets(case: Case, name: str) -> Array:
     """Triangles that face outwards, as (facet, corner, xyz). A flume's hull is 1 m across."""
-    points, shape = section(case, name), case.bodies[name].shape
+    if isinstance(shape := case.bodies[name].shape, Stl):
+        return np.asarray(shape.panels().corners[:, :3]) - [0, 0, case.hulls()[name].rest.draft]
+    points = section(case, name)
     x, z = points.T
-    if case.domain.KIND != "flume" and "axisymmetric" in shape.DOMAINS:
+    if is_revolved(case, name):
         x = np.where(x > 1e-9 * x.max(), x, 0.0)
         angle = 2 * np.pi / _SECTORS * (np.arange(_SECTORS + 1) % _SECTORS)
         return _skin(np.array([np.column_stack([x * np.cos(a), x * np.sin(a), z]) for a in angle]))
@@ -68,9 +80,7 @@ def write_stl(case: Case, name: str, path: FilePath) -> None:
     """Save a hull as binary STL, in metres."""
     corners = facets(case, name)
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    records = np.zeros(
-        len(corners), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("", "<u2")]
-    )
+    records = np.zeros(len(corners), FACET)
     records["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)[:, None]
     records["corners"] = corners
     header = f"diffwave hull, format {FORMAT_VERSION}; metres, z up from still water".encode()

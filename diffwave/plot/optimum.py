@@ -1,30 +1,53 @@
 """Figures of a search: the hull before and after, its convergence, and the power."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy.spatial import ConvexHull
 
-from diffwave.io.hull import section
+from diffwave.case.case import Case
+from diffwave.case.plan import basin_of
+from diffwave.io.hull import is_revolved, section
 from diffwave.plot.style import HULL, SURFACE, WATER, legend, literal, panels
 from diffwave.studies.optimize import Optimum
 
 _BEFORE = "#777777"
 
 
-def hulls(optimum: Optimum) -> Figure:
-    """Each hull at rest, before and after."""
-    names, revolved = list(optimum.case.bodies), optimum.case.domain.REVOLVED
-    figure, axes = panels(len(names), size=(7.0, 4.0))
-    styles = {
+def _designs(optimum: Optimum) -> dict[str, tuple[Case, dict[str, Any]]]:
+    return {
         "optimum": (optimum.case, {"facecolor": HULL, "edgecolor": "black"}),
         "start": (optimum.initial_case, {"fill": False, "edgecolor": _BEFORE, "linestyle": "--"}),
     }
+
+
+def layout(optimum: Optimum) -> Figure:
+    """The hulls in a basin, seen from above, before and after."""
+    figure, (ax,) = panels(1, size=(7.0, 5.0))
+    for label, (case, style) in _designs(optimum).items():
+        for number, hull in enumerate(case.hulls().values()):
+            points = (hull.rest.outline + hull.rest.centre).reshape(-1, 3)[:, :2]
+            ax.fill(
+                *points[ConvexHull(points).vertices].T, label=None if number else label, **style
+            )
+    length, width = basin_of(optimum.case).size
+    ax.set(xlim=(0, length), ylim=(0, width), aspect="equal", facecolor=WATER)
+    ax.set(xlabel="x [m]", ylabel="y [m]")
+    legend(ax)
+    return figure
+
+
+def hulls(optimum: Optimum) -> Figure:
+    """Each hull at rest, before and after."""
+    names = list(optimum.case.bodies)
+    figure, axes = panels(len(names), size=(7.0, 4.0))
     for ax, name in zip(axes, names, strict=True):
-        for label, (case, style) in styles.items():
+        for label, (case, style) in _designs(optimum).items():
             points = section(case, name)
-            if revolved:
+            if is_revolved(case, name):
                 points = np.concatenate([points, points[::-1] * [-1, 1]])
             ax.fill(*points.T, label=label, linewidth=1.5, zorder=2, **style)
         ax.margins(0.15)

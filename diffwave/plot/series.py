@@ -57,7 +57,9 @@ def coefficients(hydro: Hydrodynamics, per: str) -> Figure:
     """The diagonal terms and the excitation, a column for each degree of freedom."""
     shown = hydro.dofs[:6]
     scatters = hydro.transmission is not None
-    figure, axes = panels(3 + scatters, max(len(shown), 1), (4.5, 1.9), sharex=True)
+    figure, axes = panels(
+        3 + scatters, max(len(shown), 1), (4.5 if len(shown) < 4 else 3.0, 1.9), sharex=True
+    )
     axes = axes.reshape(3 + scatters, -1)
     for j, dof in enumerate(shown):
         turns = dof.lower().endswith(ROTATIONS)
@@ -71,6 +73,9 @@ def coefficients(hydro: Hydrodynamics, per: str) -> Figure:
             ax.plot(hydro.omega, values if values.size else 0 * hydro.omega)
             ax.set_ylabel(label)
         axes[0, j].set_title(literal(dof))
+    if len(hydro.wave_direction) > 1:
+        for line, direction in zip(axes[2, -1].lines, hydro.wave_direction, strict=False):
+            line.set_label(f"towards {np.degrees(direction):.0f}°")
     for ax in axes[-1]:
         ax.set_xlabel("Angular frequency [rad/s]")
         if scatters:

@@ -31,6 +31,15 @@ from diffwave.solver.stencils import (
 _FAINT = 3e-3  # A jump in Froude number across a cell that is too small to be a bore.
 
 
+def bore_switch(jump: Array, linked: Array, squared_speed: Array, axis: int = 0) -> Array:
+    """Near 1 in cells where the jump in velocity changes abruptly, and near 0 in smooth flow."""
+    before, after = neighbours(extend(jump, axis=axis), axis)
+    rough = (2 * mean(linked * (after - before) ** 2, axis)) ** 2
+    trend = mean(before + after, axis)  # A bore compresses, so a spreading flow may be rougher.
+    steady = (trend**2 * jnp.where(trend < 0, 0.15, 4.0) + _FAINT**2 * squared_speed) ** 2
+    return rough / (rough + steady)
+
+
 class Fluxes(NamedTuple):
     """The terms of the momentum equation at one instant."""
 
@@ -80,13 +89,7 @@ class Advection(eqx.Module):
         cells = self.cells
         depth = at_least(cells.depth + elevation, self.floor)
         jump = difference(self.velocity(self.depth(elevation), discharge))
-        before, after = neighbours(extend(jump * cells.wet))
-        rough = (2 * mean(self.linked * (after - before) ** 2)) ** 2
-        trend = mean(before + after)  # A bore compresses, so a spreading flow may be rougher.
-        steady = (
-            trend**2 * jnp.where(trend < 0, 0.15, 4.0) + _FAINT**2 * self.gravity * depth
-        ) ** 2
-        switch = rough / (rough + steady)
+        switch = bore_switch(jump * cells.wet, self.linked, self.gravity * depth)
         viscosity = stored(switch * jnp.sqrt(self.gravity * depth) * depth * self.viscous_width)
         return viscosity, (viscosity * jump**2).sum()
 

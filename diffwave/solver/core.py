@@ -14,9 +14,10 @@ from diffwave.arrays import Array, is_traced, safe_divide, smoothstep
 from diffwave.case import checks
 from diffwave.case.case import Case, require_case
 from diffwave.case.domain import DOFS
-from diffwave.case.resolution import CLOSED_FORM, LAX_FRIEDRICHS, MOVING_CONTACT
+from diffwave.case.resolution import CLOSED_FORM, LAX_FRIEDRICHS, MOVING_CONTACT, PLAN_VIEW
 from diffwave.case.scales import Hull
 from diffwave.case.schema import Condition
+from diffwave.solver.basin.scheme import make_plan_view
 from diffwave.solver.closed_form import make_closed_form
 from diffwave.solver.lax_friedrichs import make_lax_friedrichs
 from diffwave.solver.moving_contact import make_moving_contact
@@ -27,6 +28,7 @@ _SCHEMES = {
     CLOSED_FORM: make_closed_form,
     LAX_FRIEDRICHS: make_lax_friedrichs,
     MOVING_CONTACT: make_moving_contact,
+    PLAN_VIEW: make_plan_view,
 }
 _TAPER_PERIODS = 4
 _NOT_GEOMETRY = re.compile(
@@ -194,7 +196,7 @@ def observe(state: State, params: Params) -> Sample:
 
     stored = {
         "fluid_kinetic": measures.fluid_kinetic,
-        "body_kinetic": (mechanics.inertia * pose.velocity**2).sum() / 2,
+        "body_kinetic": mechanics.kinetic_energy(pose),
         "potential": measures.potential,
         "springs": mechanics.stored_energy(pose.motion),
     }
@@ -225,4 +227,5 @@ def mean_powers(state: State) -> Array:
 def snapshot(state: State, params: Params) -> Fields:
     """The water in every cell of the domain."""
     fields = params.scheme.fields(2 * state.steps, state.flow)
-    return Fields(*fields[:3], *blank_after_failure(state, tuple(fields[3:])))
+    moving = {name: getattr(fields, name) for name in ("elevation", "discharge", "pressure")}
+    return fields._replace(**blank_after_failure(state, moving))

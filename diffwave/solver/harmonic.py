@@ -76,19 +76,19 @@ def _line(case: Case, hulls: dict[str, Hull], dx: float, k: Array) -> tuple[Line
     x = jnp.concatenate(parts)
 
     count = ceil((48 if domain.REVOLVED else 24) * refine)
-    first = (near**-2 + (30 * refine * k) ** 2) ** -0.5
-    reach = 6 / k + 2 * domain.depths.max()
-    spread = jnp.log1p(reach / (4 * first))
-    tail = (
-        np.exp(0.25j * np.pi)
-        * reach
-        * jnp.expm1(spread * np.arange(1, count + 1) / count)
-        / jnp.expm1(spread)
-    )
+    tail = complex_tail(case, k, (near**-2 + (30 * refine * k) ** 2) ** -0.5, count)
     before, after = (count * (end == "open") for end in domain.ends)
     x = jnp.concatenate([x[0] - tail[:before][::-1], x, x[-1] + tail[:after]])
     placed = {name: (a + before, b + before) for name, (a, b) in placed.items()}
     return Line(x, (before, len(x) - 1 - after), placed), (before, after)
+
+
+def complex_tail(case: Case, k: Array, first: Array, count: int) -> Array:
+    """Faces that leave the real axis beyond an open end, growing from about the size `first`."""
+    reach = 6 / k + 2 * case.domain.depths.max()
+    spread = jnp.log1p(reach / (4 * first))
+    share = jnp.expm1(spread * np.arange(1, count + 1) / max(count, 1)) / jnp.expm1(spread)
+    return np.exp(0.25j * np.pi) * reach * share
 
 
 def _travelling_mode(mesh: Mesh, face: int, k: Array) -> tuple[Array, Array]:

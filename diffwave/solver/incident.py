@@ -4,11 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from diffwave import dispersion
-from diffwave.arrays import Array, gauss, smoothstep
+from diffwave.arrays import Array, gauss, midpoints, smoothstep
+from diffwave.case import plan
 from diffwave.case.case import Case
 from diffwave.case.scales import Hull
 from diffwave.case.settle import solitary_start
@@ -19,7 +21,10 @@ from diffwave.splines import hermite, local_slopes
 
 def entry_depth(case: Case) -> Array:
     """The depth where waves enter, which is where their height is given."""
-    return case.domain.depth_at(case.domain.extent * case.domain.REVOLVED)
+    from_afar = case.domain.REVOLVED
+    if case.domain.PLAN and isinstance(case.waves, WaveTrain):
+        from_afar = jnp.cos(case.waves.bearing()) < 0
+    return case.domain.depth_at(case.domain.extent * from_afar)
 
 
 def wave_at(case: Case, omega: Array, depth: Array) -> tuple[Array, Array]:
@@ -28,8 +33,47 @@ def wave_at(case: Case, omega: Array, depth: Array) -> tuple[Array, Array]:
     return dispersion.wavenumber(*arguments), dispersion.group_speed(*arguments)
 
 
-def carried_to(case: Case, omega: Array, x: Array) -> Array:
+def oblique(case: Case, omega: Array, direction: Array, x: Array) -> tuple[Array, ...]:
+    """The height, the phase at y = 0 and the wavenumbers along x and y, as (component, x), of unit
+    waves that refract slowly over a bed that varies along x."""
+    omega, cosine, sine = omega[:, None], jnp.cos(direction)[:, None], jnp.sin(direction)[:, None]
+    domain, shortest = case.domain, 8 / case.resolution.dx
+    k, speed = wave_at(case, omega, domain.depth_at(jnp.where(cosine < 0, domain.extent, 0.0)))
+    k = jnp.minimum(k, shortest)
+    if not domain.depth.ndim:
+        return jnp.ones((len(k), len(x))), k * cosine * x[None], k * cosine + 0 * x[None], k * sine
+
+    def turned(x: Array) -> tuple[Array, Array]:
+        here, local = wave_at(case, omega, domain.depth_at(x)[None])
+        here = jnp.minimum(here, shortest)
+        along = jnp.sqrt(jnp.maximum(here**2 - (k * sine) ** 2, (0.1 * here) ** 2))
+        return jnp.where(cosine < 0, -along, along), local * along / here
+
+    stations = domain.extent * np.linspace(0.0, 1.0, 257)
+    gained = jnp.cumsum(turned(midpoints(stations))[0], axis=1) * stations[1]
+    inside, (kx, onward) = jnp.clip(x, 0.0, domain.extent), turned(x)
+    phase = jax.vmap(lambda row: jnp.interp(inside, stations, jnp.pad(row, (1, 0))))(gained)
+    height = jnp.sqrt(jnp.minimum(speed * jnp.maximum(abs(cosine), 0.1) / onward, 9.0))
+    return height, phase + kx * (x - inside)[None], kx, k * sine
+
+
+def slowness(case: Case) -> Array:
+    """The time that the front of the waves takes over a metre of a basin's x, and of its y."""
+    assert isinstance(case.waves, WaveTrain)
+    _, speed = wave_at(case, 2 * np.pi / case.waves.peak_period(), entry_depth(case))
+    return jnp.stack([jnp.cos(case.waves.bearing()), jnp.sin(case.waves.bearing())]) / speed
+
+
+def first_arrival(case: Case) -> Array:
+    """When the front meets its first corner of a basin, counted from its passing the origin."""
+    return jnp.minimum(slowness(case) * plan.basin_of(case).size, 0.0).sum()
+
+
+def carried_to(case: Case, omega: Array, x: Array, y: Array = None) -> Array:
     """The complex elevation at x of a unit wave at the origin, shoaled slowly over the bed."""
+    if case.domain.PLAN and isinstance(case.waves, WaveTrain):
+        height, phase, _, ky = oblique(case, omega, case.waves.directions(omega), jnp.reshape(x, 1))
+        return (height * jnp.exp(1j * (phase + ky * (0.0 if y is None else y))))[:, 0]
     k, speed = wave_at(case, omega, entry_depth(case))
     if not case.domain.depth.ndim or case.domain.REVOLVED:
         return jnp.exp(1j * k * x)
@@ -52,7 +96,7 @@ def components(case: Case) -> tuple[Array, Array]:
         amplitude = waves.amplitudes(frequency, spacing) * jnp.exp(-1j * waves.phases(frequency))
     else:
         assert isinstance(waves, Record)
-        amplitude = _record_components(case, waves) / carried_to(case, omega, waves.x)
+        amplitude = _record_components(case, waves) / carried_to(case, omega, waves.x, waves.y)
     k, _ = wave_at(case, omega, entry_depth(case))
     return omega, amplitude * smoothstep((1.7 - k * resolution.dx) / 0.5)
 
@@ -124,7 +168,8 @@ def solitary(case: Case, hulls: dict[str, Hull]) -> tuple[Array, Array, Array]:
 
 def at_bodies(case: Case, hulls: dict[str, Hull]) -> Any:
     """For each body in turn: the undisturbed wave's elevation, its horizontal velocity at half
-    the draft, and its vertical velocity at the keel. None in calm water."""
+    the draft, and its vertical velocity at the keel; in a basin, also its velocity along y. None in
+    calm water."""
     placed = [hulls[name] for name in case.bodies]
     if case.waves is None or not placed:
         return None
@@ -147,6 +192,12 @@ def at_bodies(case: Case, hulls: dict[str, Hull]) -> Any:
                 scale = omega / -jnp.expm1(-2 * k * h)
                 along = scale * (jnp.exp(-k * d / 2) + jnp.exp(-k * (2 * h - d / 2)))
                 up = scale * (jnp.exp(-k * d) - jnp.exp(-k * (2 * h - d)))
+            if case.domain.PLAN and isinstance(case.waves, WaveTrain):
+                angle = case.waves.directions(omega)
+                parts = 1.0, along * jnp.cos(angle), -1j * up, along * jnp.sin(angle)
+                elevation = carried_to(case, omega, *hull.rest.centre[:2])
+                channels += [part * elevation for part in parts]
+                continue
             elevation = carried_to(case, omega, hull.rest.centre[0])
             channels += [elevation, along * elevation, -1j * up * elevation]
             if case.domain.ends == ("open", "wall"):
@@ -156,6 +207,10 @@ def at_bodies(case: Case, hulls: dict[str, Hull]) -> Any:
                     channels[i - 3] += factor * echo
         return jnp.stack(channels, axis=1)
 
+    if case.domain.PLAN:
+        times = jnp.stack([hull.rest.centre[:2] @ slowness(case) for hull in placed])
+        distance = (times - first_arrival(case)) / jnp.linalg.norm(slowness(case))
+        return signal(case, transfer, jnp.repeat(distance, 4))
     margin = max(case.resolution.margin_cells) * case.resolution.dx
     return signal(
         case, transfer, margin + jnp.repeat(x, 3) + case.domain.extent * case.domain.REVOLVED

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from diffwave.arrays import Array, gauss
-from diffwave.case import polygons, scales
+from diffwave.case import polygons, rotations, scales
 from diffwave.case.body import Body, MotionRecord
 from diffwave.case.case import Case
 from diffwave.case.equilibrium import Equilibrium
@@ -46,7 +46,8 @@ class Mechanics(eqx.Module):
 
     bodies: tuple[Body, ...]
     rests: tuple[Equilibrium, ...]
-    inertia: Array
+    inertia: Array  # without that of `tensors`
+    tensors: Array  # in a basin, each body's inertia in rotation, as it lies at rest
     drag_mass: Array
     speed_scale: Array
     recorded: dict[tuple[int, int], Tabulated]
@@ -100,9 +101,38 @@ class Mechanics(eqx.Module):
         )
         return Pose(motion, velocity, bias, jacobian)
 
+    def acceleration(self, pose: Pose, accelerations: Array) -> Array:
+        """That of every degree of freedom, given those of the free coordinates."""
+        return pose.bias + (pose.jacobian * accelerations[None, None]).sum(axis=-1)
+
     def inertial_force(self, pose: Pose, accelerations: Array) -> Array:
         """The force that gives the bodies these accelerations of their free coordinates."""
-        return self.inertia * (pose.bias + (pose.jacobian * accelerations[None, None]).sum(axis=-1))
+        acceleration = self.acceleration(pose, accelerations)
+        if self.tensors is None:
+            return self.inertia * acceleration
+        angles = (part[:, 3:] for part in (pose.motion, pose.velocity, acceleration))
+        moments = jax.vmap(_turning_moment)(self.tensors, *angles)
+        return self.inertia * acceleration + jnp.pad(moments, ((0, 0), (3, 0)))
+
+    def _masses(self, motion: Array) -> Array:
+        """Each body's mass matrix."""
+        masses = jax.vmap(jnp.diag)(self.inertia)
+        if self.tensors is None:
+            return masses
+        own = jax.vmap(_own_axes)(motion[:, 3:])
+        return masses.at[:, 3:, 3:].add(own.swapaxes(1, 2) @ self.tensors @ own)
+
+    def mass_matrix(self, pose: Pose) -> Array:
+        """That of the free coordinates."""
+        return jnp.einsum(
+            "bif,bij,bjg->fg", pose.jacobian, self._masses(pose.motion), pose.jacobian
+        )
+
+    def kinetic_energy(self, pose: Pose) -> Array:
+        """Of all the bodies."""
+        return (
+            self._masses(pose.motion) * pose.velocity[:, None] * pose.velocity[..., None]
+        ).sum() / 2
 
     def weight(self, gravity: Array) -> Array:
         """The force of gravity."""
@@ -119,7 +149,7 @@ class Mechanics(eqx.Module):
     def loads(self, tick: Array, motion: Array, velocity: Array) -> Loads:
         """The loads on bodies that are moving so."""
         time, count = tick * self.half_step, len(self.bodies)
-        wave = jnp.zeros((count, 3)) if self.waves is None else self.waves(tick).reshape(count, 3)
+        wave = jnp.zeros((count, 4)) if self.waves is None else self.waves(tick).reshape(count, -1)
         force: dict[tuple[int, int], Array] = {}
         take_off, delivered, absorbed, lost = {}, [0.0] * count, jnp.zeros(()), jnp.zeros(())
 
@@ -140,9 +170,9 @@ class Mechanics(eqx.Module):
             for d, dof in enumerate(self.dofs):
                 x, v, losses = motion[b, d], velocity[b, d], []
                 if dof in body.damping:
-                    water = {"surge": wave[b, 1], "heave": wave[b, 2]}.get(dof, 0.0)
+                    water = dict(zip(("surge", "heave", "sway"), wave[b, 1:], strict=False))
                     scale = self.drag_mass[b, d], self.speed_scale[b, d]
-                    losses.append(body.damping[dof].force(v, water, *scale))
+                    losses.append(body.damping[dof].force(v, water.get(dof, 0.0), *scale))
                 if dof in body.force:
                     losses.append(jnp.reshape(body.force[dof](Reading(time, x, v, wave[b, 0])), ()))
                 for loss in losses:
@@ -158,10 +188,13 @@ class Mechanics(eqx.Module):
 
     def _mooring_energy(self, motion: Array) -> Array:
         energy = jnp.zeros(())
-        for body, rest, (surge, heave, pitch) in zip(self.bodies, self.rests, motion, strict=True):
+        for body, rest, own in zip(self.bodies, self.rests, motion, strict=True):
             for line in body.mooring.values():
                 arm = rest.locate(line.attachment)
-                moved = jnp.stack([surge, heave]) + polygons.rotate(arm, pitch)
+                if len(arm) == 3:
+                    moved = own[:3] + rotations.attitude(own[3:]) @ arm
+                else:
+                    moved = own[:2] + polygons.rotate(arm, own[2])
                 energy += line.energy(rest.centre + moved, rest.centre + arm)
         return energy
 
@@ -179,6 +212,20 @@ class Mechanics(eqx.Module):
         if any(body.mooring for body in self.bodies):
             energy += self._mooring_energy(motion)
         return energy
+
+
+def _own_axes(angles: Array) -> Array:
+    """From the rates of roll, pitch and yaw to the angular velocity in the body's frame."""
+    return rotations.attitude(angles).T @ rotations.axes(angles)
+
+
+def _turning_moment(tensor: Array, angles: Array, rates: Array, accelerations: Array) -> Array:
+    """Euler's equations I ω̇ + ω × I ω in the body's frame, as moments on roll, pitch and yaw."""
+    own, changing = jax.jvp(_own_axes, (angles,), (rates,))
+    spin = own @ rates
+    return own.T @ (
+        tensor @ (own @ accelerations + changing @ rates) + jnp.cross(spin, tensor @ spin)
+    )
 
 
 def make_mechanics(case: Case, hulls: dict[str, Hull]) -> Mechanics:
@@ -203,10 +250,15 @@ def make_mechanics(case: Case, hulls: dict[str, Hull]) -> Mechanics:
         or any(loss.drag_coefficient is not None for loss in body.damping.values())
         for body in case.bodies.values()
     )
+    turns = case.domain.PLAN and any(set(h.body.moving) & set(scales.ROTATIONS) for h in placed)
+    inertia = by_dof(scales.own_inertia)
+    if turns:
+        inertia -= by_dof(lambda h, dof: scales.rigid_inertia(h, dof) * (dof in scales.ROTATIONS))
     return Mechanics(
         bodies=tuple(case.bodies.values()),
         rests=tuple(hull.rest for hull in placed),
-        inertia=by_dof(scales.own_inertia),
+        inertia=inertia,
+        tensors=jnp.stack([hull.rest.inertia for hull in placed]) if turns else None,
         drag_mass=case.water.density * by_dof(lambda h, dof: scales.drag_area(case, h, dof)),
         speed_scale=by_dof(lambda h, dof: scales.speed_scale(case, h, dof)),
         recorded=recorded,

@@ -42,7 +42,7 @@ class Measures(NamedTuple):
     loads: Loads
     fluid_force: Array  # (body, dof)
     force_split: dict[str, Array]  # of the vertical force, by body; empty where it has no meaning
-    contact: Array  # (body, side, x and z)
+    contact: Array  # (body, side, x and z); like `edges`, None in a basin
     wetted_area: Array
     gauge: Array
     edges: Array  # (end, elevation and discharge per unit width)
@@ -60,6 +60,7 @@ class Fields(NamedTuple):
     elevation: Array
     discharge: Array  # per unit width
     pressure: Array  # on the hull, above the atmosphere's
+    y: Array = None  # in a basin, where fields are (x, y) and the discharge has two components
 
 
 class Scheme(eqx.Module):

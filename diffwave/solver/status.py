@@ -49,7 +49,8 @@ _EXPLANATIONS = {
         "and vmap to learn which key is at fault"
     ),
     Status.ADRIFT: (
-        "a hull reached the edge of the domain or another hull. Moor it, or give it more room"
+        "a hull reached the edge of the domain, or drifted too near another hull or, in a basin, "
+        "too far from its neighbours. Moor it, or give it more room"
     ),
     Status.EMERGED: (
         "the water fell below the foot of a hull's wall. Set numerics.waterline = 'moving', or "

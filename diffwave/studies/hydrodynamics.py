@@ -13,11 +13,13 @@ from diffwave import dispersion, limits
 from diffwave.arrays import Array, is_traced, midpoints
 from diffwave.case import scales
 from diffwave.case.case import Case, require_case
-from diffwave.case.schema import KeyProblem, Numbers, Range, suggest, within
+from diffwave.case.schema import ANY, KeyProblem, Numbers, Range, suggest, within
 from diffwave.case.validity import depth_caution
+from diffwave.case.waves import WaveTrain
 from diffwave.config import warn_of_single_precision
 from diffwave.errors import ValidityWarning
 from diffwave.solver import core, harmonic, incident
+from diffwave.solver.basin import harmonic as basin
 from diffwave.solver.grid import hull_stations
 from diffwave.solver.mesh import Mode, modes_of, stiffness
 
@@ -118,38 +120,58 @@ def _chosen(case: Case, dofs: Sequence[str] | None) -> tuple[Mode, ...]:
     return tuple(dict.fromkeys(chosen))
 
 
-def hydrodynamics(case: Case, omega: Array, dofs: Sequence[str] | None = None) -> Hydrodynamics:
+def hydrodynamics(
+    case: Case, omega: Array, dofs: Sequence[str] | None = None, wave_direction: Array = None
+) -> Hydrodynamics:
     """Added mass, damping and excitation under the case's model. Differentiable.
 
     Args:
         omega: Angular frequencies, which may include `inf`. The grid is sized for them.
         dofs: Labels such as "Heave" or "float__Heave". By default the free ones, or heave if none
             is; for a hinged body, all three.
+        wave_direction: In a basin, the angles from the x axis that waves travel towards. By
+            default that of the case's waves, or 0.
     """
     require_case(case)
     warn_of_single_precision()
-    modes, resolution = _chosen(case, dofs), case.resolution
+    modes, directions, highest = _chosen(case, dofs), _directions(case, wave_direction), None
     with within("omega"):
         omega = _FREQUENCIES(omega).reshape(-1)
-    dx = resolution.dx
     if not is_traced(omega) and np.isfinite(omega).any():
         highest = float(omega[np.isfinite(omega)].max())
-        dx = harmonic.cell_size(case, highest)
         if not is_traced(case):
             for note in depth_caution(case, highest, "The highest frequency"):
                 warnings.warn(note, ValidityWarning, stacklevel=2)
-    if case.domain.depth.ndim or len(case.bodies) != 1 or "wall" in case.domain.ends:
-        cells = sum(resolution.gaps) / dx
-        limits.require("omega", cells, limits.CELLS // 10, "cells", "leave out the highest")
-    else:
-        dx = (
-            resolution.hull_size if case.model.contact == "bernoulli" else dx
-        )  # No water is gridded.
+    grid = basin.lay_lines(case, highest) if case.domain.PLAN else _cell_size(case, highest)
     hulls = None
     if not is_traced(case):
         hulls = core.checked_hulls(case, stepped=False)
-        _warn_of_overhangs(case, hulls)
-    return _hydrodynamics(case, hulls, omega, modes, dx)
+        if not case.domain.PLAN:
+            _warn_of_overhangs(case, hulls)
+    return _hydrodynamics(case, hulls, omega, directions, modes, grid)
+
+
+def _directions(case: Case, given: Array) -> Array:
+    with within("wave_direction"):
+        if given is None:
+            given = case.waves.bearing() if isinstance(case.waves, WaveTrain) else 0.0
+        given = Numbers(ANY, ((), (None,)), "angles in radians")(given).reshape(-1)
+        if not case.domain.PLAN and (is_traced(given) or given.tolist() != [0.0]):
+            raise KeyProblem("", "only a basin has more than one; leave it out.")
+    if case.domain.PLAN and not case.bodies:
+        raise KeyProblem("bodies", "there are no coefficients without a body; add one.")
+    return given
+
+
+def _cell_size(case: Case, highest: float | None) -> float:
+    resolution = case.resolution
+    dx = resolution.dx if highest is None else harmonic.cell_size(case, highest)
+    if case.domain.depth.ndim or len(case.bodies) != 1 or "wall" in case.domain.ends:
+        cells = sum(resolution.gaps) / dx
+        limits.require("omega", cells, limits.CELLS // 10, "cells", "leave out the highest")
+        return dx
+    # No open water is gridded, so the frequencies need not change the compiled program.
+    return resolution.hull_size if case.model.contact == "bernoulli" else dx
 
 
 def _warn_of_overhangs(case: Case, hulls: Any) -> None:
@@ -167,21 +189,27 @@ def _warn_of_overhangs(case: Case, hulls: Any) -> None:
 
 @eqx.filter_jit
 def _hydrodynamics(
-    case: Case, hulls: Any, omega: Array, modes: tuple[Mode, ...], dx: float
+    case: Case, hulls: Any, omega: Array, directions: Array, modes: tuple[Mode, ...], grid: Any
 ) -> Hydrodynamics:
-    case, hulls, omega = core.as_arrays((case, hulls, omega))
+    case, hulls, omega, directions = core.as_arrays((case, hulls, omega, directions))
     sound = jnp.bool(True)
     if hulls is None:
         hulls = case.hulls()
         sound = jnp.stack([condition.holds for condition in case.requirements(hulls)]).all()
-    hulls = {name: harmonic.wetted(hull) for name, hull in hulls.items()}
-    solved = jax.lax.map(lambda each: harmonic.solve(case, hulls, dx, each), omega)
+    if case.domain.PLAN:
+        rigid = [(name, dof) for name in case.bodies for dof in case.domain.MOTIONS]
+        solved = basin.solve(case, hulls, grid, omega, directions)
+        restoring, inertia = basin.matrices(case, hulls)
+    else:
+        rigid = [mode for mode in modes_of(case)[0] if mode[1] != "flow"]
+        hulls = {name: harmonic.wetted(hull) for name, hull in hulls.items()}
+        solved = jax.lax.map(lambda each: harmonic.solve(case, hulls, grid, each), omega)
+        restoring = stiffness(case, hulls, rigid)
+        inertia = jnp.diag(jnp.array([scales.own_inertia(hulls[name], dof) for name, dof in rigid]))
     # Like a failed run, an impossible traced case gives NaN rather than a plausible number.
     solved = jax.tree.map(lambda values: jnp.where(sound, values, jnp.nan), solved)
-    rigid = [mode for mode in modes_of(case)[0] if mode[1] != "flow"]
     index = np.array([rigid.index(mode) for mode in modes], dtype=int)
     impedance = solved.impedance[:, index[:, None], index]
-    inertia = [scales.own_inertia(hulls[name], dof) for name, dof in modes]
     return Hydrodynamics(
         omega=omega,
         added_mass=impedance.real,
@@ -189,11 +217,11 @@ def _hydrodynamics(
         * impedance.imag,
         excitation_force=solved.excitation[..., index],
         froude_krylov_force=solved.froude_krylov[..., index],
-        hydrostatic_stiffness=stiffness(case, hulls, list(modes)),
-        inertia_matrix=jnp.diag(jnp.array(inertia)),
+        hydrostatic_stiffness=restoring[index[:, None], index],
+        inertia_matrix=inertia[index[:, None], index],
         transmission=solved.transmission,
         reflection=solved.reflection,
-        wave_direction=jnp.zeros(solved.excitation.shape[1]),
+        wave_direction=directions[: solved.excitation.shape[1]],
         density=case.water.density,
         gravity=case.water.gravity,
         depth=incident.entry_depth(case),

@@ -21,6 +21,9 @@ class Hydrostatics(eqx.Module):
         centre_of_gravity, centre_of_buoyancy: (x, z) in the domain.
         metacentric_height: GM in pitch, positive if the rest position is stable.
         gyration_radius: In pitch. Like GM, it is None round an axis.
+
+    In a basin, points are (x, y, z), the trim and GM are for (roll, pitch), and there is a radius
+    of gyration for each of the hull's own axes.
     """
 
     mass: Array
@@ -59,9 +62,12 @@ def hydrostatics(case: Case, body: str | None = None) -> Hydrostatics:
     if body is None or body not in case.bodies:
         raise KeyProblem("body", f"name one of the case's bodies. {suggest(body, case.bodies)}")
     hull = scales.hull(case, body, case.resolution.solver)
-    if "pitch" in hull.body.free:
+    if "pitch" in hull.body.free and hull.walled:
         hull = scales.hull(case, body, MOVING_CONTACT)
     rest, wet, section = hull.rest, hull.wet, case.domain.KIND == "flume"
+    height = righting(rest.outline, wet.volume, 0 * rest.trim)[1] if section else None
+    if case.domain.PLAN:
+        height = wet.metacentric_heights().diagonal()
     return as_arrays(
         Hydrostatics(
             mass=rest.mass,
@@ -72,10 +78,8 @@ def hydrostatics(case: Case, body: str | None = None) -> Hydrostatics:
             wetted_area=wet.wetted_area,
             centre_of_gravity=rest.centre,
             centre_of_buoyancy=rest.centre + wet.centre,
-            metacentric_height=righting(rest.outline, wet.volume, 0 * rest.trim)[1]
-            if section
-            else None,
-            gyration_radius=(rest.inertia / rest.mass) ** 0.5 if section else None,
+            metacentric_height=height,
+            gyration_radius=None if case.domain.REVOLVED else rest.gyration_radius(),
             _outline=rest.outline if section else None,
         )
     )

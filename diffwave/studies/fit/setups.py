@@ -9,6 +9,7 @@ import numpy as np
 from diffwave import dispersion
 from diffwave.case.body import MotionRecord
 from diffwave.case.case import Case
+from diffwave.case.domain import Basin
 from diffwave.case.paths import rebuild
 from diffwave.case.schema import KeyProblem, within
 from diffwave.case.waves import Record, Sea, WaveTrain
@@ -229,7 +230,9 @@ def _spin_up(case: Case, lead: Channel, release: float) -> float:
     period, ramp = float(waves.peak_period()), float(waves.ramp_time())
     speed = float(dispersion.group_speed(2 * np.pi / period, depth, case.water.gravity))
     way = float(case.domain.extent)
-    if case.bodies and not case.domain.REVOLVED:
+    if isinstance(case.domain, Basin):
+        way = float(np.hypot(*case.domain.size))
+    elif case.bodies and not case.domain.REVOLVED:
         way = max(float(body.position) for body in case.bodies.values())
 
     def stirred(time: np.ndarray, values: np.ndarray, until: float) -> bool:

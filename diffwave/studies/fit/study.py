@@ -12,6 +12,7 @@ from diffwave.case import scales
 from diffwave.case.case import Case
 from diffwave.case.paths import rebuild
 from diffwave.case.schema import one_of, within
+from diffwave.case.units import unit_of
 from diffwave.config import warn_of_single_precision
 from diffwave.errors import InputError, ValidityWarning
 from diffwave.studies.fit import diagnosis
@@ -23,7 +24,6 @@ from diffwave.studies.fit.search import Optimum, Search, misfits
 from diffwave.studies.fit.setups import FEWEST_SAMPLES, as_tested, set_up
 from diffwave.studies.fit.trials import Trial, as_trials
 from diffwave.studies.fit.uncertainty import spread
-from diffwave.studies.fit.units import unit_of
 from diffwave.studies.fit.unknowns import Unknown, flatten, unknowns
 
 _MOST_GRIDS = 4
@@ -96,7 +96,7 @@ def fit(
         values=_by_path(groups, names, x[physical]),
         stderr=_by_path(groups, names, errors.stderr[physical]),
         names=names,
-        units=tuple(unit_of(case, path) for path in paths),
+        units=tuple((unit_of(case, path) or "").removeprefix("1") for path in paths),
         estimates=x[physical],
         errors=errors.stderr[physical],
         bounds=np.column_stack([problem.low, problem.high])[physical],

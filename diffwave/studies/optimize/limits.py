@@ -146,7 +146,7 @@ def _standing(case: Case, body: str) -> Iterator[Limit]:
         "submergence": (0.0, draft),
         "spacing": (0.25, 1.0),
     }
-    if "pitch" in hull.body.free and hull.body.hinge is None:
+    if {"roll", "pitch"} & set(hull.body.free) and hull.body.hinge is None:
         least["metacentric_height"] = 0.02 * span, span
     for name, (value, scale) in least.items():
         yield Limit(f"{body}.{name}", -1, value, scale, given=False)

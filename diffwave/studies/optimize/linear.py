@@ -22,7 +22,7 @@ _LINES = 96  # of a spectrum
 
 
 def applies(problem: Problem) -> bool:
-    """Whether linear theory knows the objective, the waves and every load."""
+    """Whether linear theory knows the objective, the waves and every load, and is cheap."""
     case = problem.case
     plain = all(
         not (body.prescribed or body.force or body.mooring)
@@ -32,7 +32,13 @@ def applies(problem: Problem) -> bool:
     )
     steady = isinstance(case.waves, Regular | Sea)
     fixed_waves = not any(root.startswith("waves.") for root in problem.space.arrays)
-    return plain and steady and fixed_waves and problem.objective.follows_power
+    return (
+        plain
+        and steady
+        and fixed_waves
+        and problem.objective.follows_power
+        and not case.domain.PLAN
+    )
 
 
 def is_faithful(case: Case) -> bool:

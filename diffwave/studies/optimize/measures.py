@@ -8,7 +8,7 @@ import numpy as np
 from diffwave.arrays import Array, midpoints, namespace, safe_divide, safe_sqrt
 from diffwave.case.case import Case
 from diffwave.case.domain import DOFS
-from diffwave.case.resolution import MOVING_CONTACT
+from diffwave.case.resolution import CLOSED_FORM, LAX_FRIEDRICHS
 from diffwave.case.scales import Hull
 from diffwave.case.shapes import Profile
 from diffwave.case.waves import Sea
@@ -34,14 +34,19 @@ def of_hulls(case: Case) -> Measures:
 
 def _of_hull(case: Case, hull: Hull) -> Iterator[tuple[str, Array]]:
     xp, rest, wet, shape = namespace(case), hull.rest, hull.wet, hull.body.shape
-    level = rest.outline[:, 1] + rest.centre[1]
+    level = rest.outline[..., -1] + rest.centre[-1]
+    if case.domain.PLAN:  # A surface has too many corners for each to be a limit of its own.
+        level = xp.stack([level.min(), level.max()])
     yield "volume", rest.mass / case.water.density
     yield "draft", xp.append(rest.draft, -level)
     yield "clearance", hull.clearance
     yield "freeboard", level.max()
-    area, first, second = wet.waterplane
-    inertia = second / 2 if case.domain.REVOLVED else second - safe_divide(first**2, area)
-    yield "metacentric_height", wet.centre[1] + safe_divide(inertia, wet.volume)
+    if case.domain.PLAN:
+        yield "metacentric_height", wet.metacentric_heights().diagonal()
+    else:
+        area, first, second = wet.waterplane
+        inertia = second / 2 if case.domain.REVOLVED else second - safe_divide(first**2, area)
+        yield "metacentric_height", wet.centre[1] + safe_divide(inertia, wet.volume)
     if has_fixed_waterline(case):
         yield "bottom_depth", -hull.bottom(np.linspace(0.0, 1.0, 33))
     if isinstance(shape, Profile):
@@ -55,7 +60,7 @@ def _of_hull(case: Case, hull: Hull) -> Iterator[tuple[str, Array]]:
 
 def has_fixed_waterline(case: Case) -> bool:
     """Whether the solver takes the water to stay on the hulls' vertical walls."""
-    return case.resolution.solver != MOVING_CONTACT
+    return case.resolution.solver in (CLOSED_FORM, LAX_FRIEDRICHS)
 
 
 def strokes(case: Case) -> Iterator[tuple[str, str, str | None]]:

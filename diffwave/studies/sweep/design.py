@@ -13,8 +13,8 @@ from diffwave.case import schema
 from diffwave.case.case import Case
 from diffwave.case.paths import is_static
 from diffwave.case.schema import KeyProblem, to_plain, within
+from diffwave.case.units import unit_of
 from diffwave.studies.sweep.draws import draw
-from diffwave.studies.sweep.units import unit_of
 
 PAIR, DRAW, SEED = "pair", "draw", "waves.seed"
 _FEWER = "take fewer values, or random draws in place of a grid"

@@ -1,0 +1,35 @@
+"""The unit of the number at a dotted path, for tables and labels."""
+
+from diffwave.case.case import Case
+from diffwave.case.scales import ROTATIONS
+
+_PLAIN = {
+    "m": "anchor attachment breadth corner_radius depth draft dx elevation gauges gravity_height "
+    "gravity_offset gyration_radius height hinge hs length points radius relief width x y",
+    "s": "average_from dt duration period ramp sample_interval time tp",
+    "rad": "direction heading phase",
+    "m/s2": "gravity",
+    "1": "drag_coefficient efficiency gamma modes refine scale seed spreading",
+}
+
+
+def unit_of(case: Case, path: str) -> str | None:
+    """The SI unit, or None where the keys do not tell."""
+    table, *keys = path.split(".")
+    keys = [key for key in keys[table == "bodies" :] if not key.isdigit()] or [table]
+    turns = any(key in ROTATIONS for key in keys)
+    motion, force, inertia = ("rad", "N m", "kg m2") if turns else ("m", "N", "kg")
+    loads = {
+        "mass": "kg",
+        "extra_inertia": inertia,
+        "linear": f"{force} s/{motion}",
+        "damping": f"{force} s/{motion}",
+        "quadratic": f"{force} s2/{motion}2",
+        "stiffness": f"{force}/{motion}",
+    } | dict.fromkeys(("friction", "force_limit", "pretension"), force)
+    key = keys[0] if keys[0] in ("initial", "extra_inertia") else keys[-1]
+    if key in loads:
+        return loads[key] + " per m" * (case.domain.KIND == "flume")
+    units = {name: unit for unit, names in _PLAIN.items() for name in names.split()}
+    units |= dict.fromkeys(("initial", "amplitude", "offset", "stroke"), motion)
+    return "kg/m3" if path == "water.density" else units.get(key)

@@ -1,0 +1,56 @@
+"""Hulls from STL files, binary or text."""
+
+import re
+
+import numpy as np
+
+from diffwave.errors import InputError
+from diffwave.io.source import FilePath, decode, naming, read_bytes
+
+MAX_TRIANGLES = 200_000
+FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+_HEADER = 84
+_LAYOUT = ["facet", "outer", "vertex", "vertex", "vertex", "endloop", "endfacet"]
+
+
+def read_stl(path: FilePath) -> np.ndarray:
+    """The triangles of an STL file as (triangle, corner, xyz), for a shape of kind "stl".
+
+    STL has no units. Give the shape a `scale` of 0.001 if the file is in millimetres.
+    """
+    with naming(path):
+        content = read_bytes(path)
+        count = int.from_bytes(content[_HEADER - 4 : _HEADER], "little")
+        # A binary file may begin with "solid" too, so its length decides.
+        spare = len(content) - _HEADER - count * FACET.itemsize
+        if count and 0 <= spare < FACET.itemsize:
+            with np.errstate(invalid="ignore"):
+                triangles = np.frombuffer(content, FACET, count, _HEADER)["corners"].astype(float)
+        else:
+            triangles = _from_text(content)
+        if not np.isfinite(triangles).all():
+            raise InputError("a corner is not a finite number. Export the file again.")
+        if len(triangles) > MAX_TRIANGLES:
+            raise InputError(
+                f"{len(triangles):,} triangles is over the limit of {MAX_TRIANGLES:,}. Export it "
+                "more coarsely: detail smaller than a cell has no effect."
+            )
+    return triangles
+
+
+def _from_text(content: bytes) -> np.ndarray:
+    damaged = "this is not a whole STL file, binary or text. Export it again."
+    try:
+        text = "\n".join(decode(content)[0]).lower()
+    except InputError:
+        raise InputError(damaged) from None
+    body = re.sub(r"^[ \t]*(end)?solid\b.*", "", text, flags=re.M)
+    words = re.findall(rf"\b(?:{'|'.join(_LAYOUT)})\b", body)
+    if not words or words != _LAYOUT * (len(words) // len(_LAYOUT)) or "endsolid" not in text:
+        raise InputError(damaged)
+    rows = re.findall(r"\bvertex\s+(\S+)\s+(\S+)\s+(\S+)\s+(?=vertex|endloop)", body)
+    try:
+        corners = [[float(cell.replace(",", ".")) for cell in row] for row in rows]
+        return np.reshape(corners, (len(words) // len(_LAYOUT), 3, 3))
+    except ValueError:
+        raise InputError("a vertex does not have three numbers. Export the file again.") from None

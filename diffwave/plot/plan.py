@@ -1,0 +1,82 @@
+"""The water and the hulls of a basin, seen from above."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import Normalize, to_rgb
+from matplotlib.figure import Figure
+
+from diffwave.case import plan, rotations, solids
+from diffwave.case.case import Case
+from diffwave.plot.film import Film, Frames
+from diffwave.plot.style import HULL, panels
+from diffwave.result import Result
+
+_LIGHT = np.array([-0.5, 0.4, 0.77])
+
+
+class Plan(Frames):
+    """Draws any snapshot of a result, always on the same scale of colour."""
+
+    def __init__(self, case: Case, result: Result) -> None:
+        super().__init__(case, result)
+        self.size = plan.basin_of(case).size
+        self.aspect = float(np.clip(self.size[1] / self.size[0], 0.2, 1.5))
+        self.open_water = abs(self.shots.pressure) < 1e-6 * self.shots.depth[None]
+        heights = abs(self.shots.elevation[self.frames][self.open_water[self.frames]])
+        highest = max(float(np.quantile(heights, 0.999)) if heights.size else 0.0, 1e-9)
+        self.colours = ScalarMappable(Normalize(-highest, highest), "RdBu_r")
+
+    def hulls(self, frame: int) -> Iterator[PolyCollection]:
+        """The upper side of each hull, shaded so that a tilt shows."""
+        for rest, motion in zip(self.rests, self.result.motion[self.row(frame)], strict=True):
+            corners = rest.outline @ rotations.attitude(motion[3:]).T + rest.centre + motion[:3]
+            areas = solids.area_vectors(corners)
+            seen = np.flatnonzero(areas[:, 2] > 0)
+            seen = seen[corners[seen, :, 2].mean(axis=1).argsort()]
+            light = areas[seen] @ _LIGHT / np.linalg.norm(areas[seen], axis=1)
+            shades = np.outer(np.clip(0.3 + 0.8 * light, 0.3, 1.05), to_rgb(HULL))
+            yield PolyCollection(corners[seen, :, :2], color=shades, linewidth=0.3, zorder=3)
+
+    def paint(self, ax: Any, frame: int) -> list[Any]:
+        """Add the surface and the hulls, and return them."""
+        image = self.colours.to_rgba(self.shots.elevation[frame].T)
+        extent = 0, self.size[0], 0, self.size[1]
+        surface = ax.imshow(image, origin="lower", extent=extent, interpolation="bilinear")
+        return [surface, *(ax.add_collection(hull, autolim=False) for hull in self.hulls(frame))]
+
+    def lay_out(self, rows: int, columns: int, width: float) -> tuple[Figure, np.ndarray]:
+        """Labelled axes that share one bar of colour."""
+        size = width, 0.8 * width * self.aspect + 0.35
+        figure, axes = panels(rows, columns, size, sharex=True, sharey=True)
+        for ax in axes:
+            ax.set(xlim=(0, self.size[0]), ylim=(0, self.size[1]), aspect="equal")
+            ax.set(xlabel="x [m]", ylabel="y [m]")
+            ax.label_outer()
+        figure.colorbar(self.colours, ax=axes, label="Elevation [m]", shrink=0.9)
+        return figure, axes
+
+
+def snapshots(case: Case, result: Result, count: int = 6) -> Figure:
+    """A few instants of the run."""
+    scene = Plan(case, result)
+    frames = scene.spread(count)
+    columns = min(len(frames), 2 if scene.aspect < 0.6 else 3)
+    figure, axes = scene.lay_out(-(-len(frames) // columns), columns, 11.0 / max(columns, 2))
+    for ax, frame in zip(axes, frames, strict=False):
+        scene.paint(ax, frame)
+        ax.set_title(scene.caption(frame), fontsize="medium")
+    return figure
+
+
+def animation(case: Case, result: Result) -> Film:
+    """Every snapshot in turn."""
+    scene = Plan(case, result)
+    figure, (ax,) = scene.lay_out(1, 1, 6.5)
+    film = Film(figure, ax)
+    for frame in scene.frames:
+        film.shoot(scene.caption(frame), scene.paint(ax, frame))
+    return film

@@ -1,0 +1,1 @@
+"""The basin: the staggered scheme in two horizontal dimensions. Fields are (x, y)."""

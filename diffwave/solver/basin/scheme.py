@@ -1,0 +1,450 @@
+"""The basin's step: a leapfrog of level and discharge, made implicit on the patches.
+
+    η_t + ∇·Q = 0,    Q_t + ∇·(Q ⊗ Q / h) + g h ∇φ = 0,    η = lid + open × ζ
+
+The head φ is the free surface ζ in shallow water, and ζ + (h/3g) ζ_tt in the Boussinesq model.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from diffwave.arrays import Array, midpoints, smoothstep
+from diffwave.case import plan
+from diffwave.case.case import Case
+from diffwave.case.domain import Basin
+from diffwave.case.resolution import Resolution
+from diffwave.case.scales import Hull
+from diffwave.solver.basin import momentum
+from diffwave.solver.basin.contact import Balance, Contact, Shadow
+from diffwave.solver.basin.grid import AXES, Grid, Pair, initial_elevation, make_grid
+from diffwave.solver.basin.inflow import IMPLICITNESS, Inflow, make_inflow
+from diffwave.solver.basin.patches import Patches, make_layout
+from diffwave.solver.basin.skin import make_skin
+from diffwave.solver.mechanics import Pose, make_mechanics
+from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Scheme
+from diffwave.solver.status import THINNEST, Status, first_of
+from diffwave.solver.stencils import at_least, difference, mean
+
+
+class Surface(NamedTuple):
+    """The Boussinesq model's free surface."""
+
+    elevation: Array
+    rise: Array  # over the last step
+    lid: Array
+
+
+class Bodies(NamedTuple):
+    """The free coordinates now, their rates half a step ago, and two of their accelerations."""
+
+    coordinates: Array
+    rates: Array
+    applied: Array  # a step ago
+    accelerations: Array  # now
+    awash: Array
+    touching: Array
+
+
+class Flow(NamedTuple):
+    """The state. Whatever a case has no use for is None."""
+
+    level: Array
+    sideways: Array  # the part of it that came along y, which the layers damp apart
+    discharge: Pair  # half a step ago
+    push: Pair  # the nonlinear terms, a step ago
+    head: Array  # now
+    applied: Array  # the head a step ago
+    surface: Surface | None
+    bodies: Bodies
+    converged: Array
+
+
+class Kick(NamedTuple):
+    """The explicit part of a step."""
+
+    discharge: Pair
+    push: Pair
+    conductance: Pair  # the change of discharge per unit fall of head across each face
+    loss: Array
+
+
+class PlanView(Scheme):
+    """Shallow water or the Boussinesq model, with any hulls in any motion."""
+
+    domain: Basin
+    grid: Grid
+    inflow: Inflow | None
+    contact: Contact | None
+    initial: Array
+    gauges: Pair
+    rest_potential: Array
+    floor: Array
+    dispersive: bool = eqx.field(static=True)
+    resolution: Resolution = eqx.field(static=True)
+
+    def start(self) -> Flow:
+        coordinates, level, lid = self.mechanics.start(), self.initial, 0 * self.initial
+        rest, none = jnp.zeros_like(coordinates), jnp.zeros(len(self.mechanics.bodies), bool)
+        if self.contact is not None:
+            motion = self.mechanics.pose(0, coordinates, rest).motion
+            patches, shadow = self._shadow(self.initial, motion)
+            level = patches.add(level, shadow.lid + (shadow.open - 1) * patches.take(level))
+            lid = patches.add(lid, shadow.lid)
+        still = tuple(jnp.zeros_like(depth) for depth in self.grid.face_depth)
+        head = None if self.contact is None else self.initial
+        return Flow(
+            level=level,
+            sideways=None if self.grid.damping is None else self.initial / 2,
+            discharge=still,
+            push=still,
+            head=head,
+            applied=head,
+            surface=Surface(self.initial, 0 * level, lid) if self.dispersive else None,
+            bodies=Bodies(coordinates, rest, rest, rest, none, jnp.bool(False)),
+            converged=jnp.bool(True),
+        )
+
+    def _patches(self, motion: Array) -> Patches:
+        assert self.contact is not None
+        return self.contact.layout.around(self.grid, self.contact.centres(motion))
+
+    def _shadow(self, head: Array, motion: Array) -> tuple[Patches, Shadow]:
+        assert self.contact is not None
+        patches = self._patches(motion)
+        return patches, self.contact.shadow(self.grid, patches, patches.take(head), motion)
+
+    def _pose(self, tick: Array, bodies: Bodies) -> Pose:
+        rates = bodies.rates + self.resolution.dt / 2 * bodies.applied
+        return self.mechanics.pose(tick, bodies.coordinates, rates)
+
+    def _moved(self, bodies: Bodies, applied: Array, first: Array) -> Bodies:
+        """The bodies a step later, if this is their acceleration now."""
+        dt = self.resolution.dt
+        rates = bodies.rates + jnp.where(first, dt / 2, dt) * applied
+        return bodies._replace(
+            coordinates=bodies.coordinates + dt * rates,
+            rates=rates,
+            applied=applied,
+            accelerations=_ahead(applied, bodies.applied, first),
+        )
+
+    def _depths(self, flow: Flow) -> Pair:
+        """The depth that carries the flow. The Boussinesq model's follows the hulls alone."""
+        level = flow.level if flow.surface is None else flow.surface.lid
+        return momentum.face_depths(self.grid, level, self.floor)
+
+    def _current(self, tick: Array, flow: Flow, head: Array) -> tuple[Pair, Pair, Pair]:
+        """The discharge now, the depth, and the rate of discharge that the head causes."""
+        grid, depth, pulls = self.grid, self._depths(flow), []
+        for axis in AXES:
+            slope = grid.gradient(head, axis)
+            if self.inflow is not None:
+                slope += self.inflow.gradient(tick, axis)
+            pulls.append(-self.gravity * depth[axis] * slope * (grid.face_depth[axis] > 0))
+        lag = jnp.where(tick == 0, 0.0, self.resolution.dt / 2)
+        current = tuple(flow.discharge[i] + lag * (flow.push[i] + pulls[i]) for i in AXES)
+        return current, depth, tuple(pulls)
+
+    def _kick(self, tick: Array, flow: Flow, head: Array, clear: Array) -> Kick:
+        grid, dt, g = self.grid, self.resolution.dt, self.gravity
+        current, depth, pull = self._current(tick, flow, head)
+        advected = momentum.advection(grid, current, depth)
+        if flow.surface is None:
+            velocity = tuple(flow.discharge[i] / depth[i] for i in AXES)
+            cells = at_least(grid.depth + flow.level, self.floor)
+            extra, loss = momentum.bores(grid, g, dt, cells, velocity, clear)
+        else:  # The part of g h ∇ζ that the moving surface adds.
+            whole, loss = momentum.face_depths(grid, flow.level, self.floor), jnp.zeros(())
+            slopes = (grid.gradient(flow.surface.elevation, i) for i in AXES)
+            extra = tuple(-g * (whole[i] - depth[i]) * slope for i, slope in enumerate(slopes))
+        push = tuple(momentum.in_domain(grid, i) * (advected[i] + extra[i]) for i in AXES)
+        span, kept = jnp.where(tick == 0, dt / 2, dt), [grid.yielding(i, faces=True) for i in AXES]
+        return Kick(
+            tuple(
+                (2 * kept[i] - 1) * flow.discharge[i] + kept[i] * span * (push[i] + pull[i])
+                for i in AXES
+            ),
+            push,
+            tuple(kept[i] * span * g * depth[i] / grid.sides[i] for i in AXES),
+            loss,
+        )
+
+    def _drift(self, tick: Array, flow: Flow, discharge: Pair) -> tuple[Array, Array]:
+        """The level and its sideways part, a step later."""
+        grid, falls = self.grid, []
+        for axis in AXES:
+            spread = difference(discharge[axis], axis) / grid.sides[axis]
+            if self.inflow is not None:
+                spread += self.inflow.divergence(tick + 1, axis)
+            falls.append(self.resolution.dt * spread)
+        if flow.sideways is None:
+            return flow.level - falls[0] - falls[1], None
+        parts = flow.level - flow.sideways, flow.sideways
+        ahead = [(2 * parts[i] - falls[i]) * grid.yielding(i) - parts[i] for i in AXES]
+        return ahead[0] + ahead[1], ahead[1]
+
+    def _surface_ahead(
+        self, flow: Flow, patches: Patches, head: Array, shadow: Shadow, first: Array
+    ) -> tuple[Array, Array]:
+        """The free surface on the patches a step later, and its derivative by the head."""
+        if flow.surface is None:
+            return _ahead(head, patches.take(flow.applied), first), jnp.where(first, 1.0, 2.0)
+        inertia = self.grid.depth[None] / (3 * self.gravity * self.resolution.dt**2) + IMPLICITNESS
+        # Under a hull this surface holds no water, and would ring for ever if it were not damped.
+        damping = jnp.sqrt(inertia) * (1 - smoothstep(shadow.open / 0.05))
+        inertia, (elevation, rise, _) = jnp.where(first, 2.0, 1.0) * inertia, flow.surface
+        gain = 1 / (inertia + damping)
+        return elevation[None] + gain * (
+            head - elevation[None] + (inertia - damping) * rise[None]
+        ), gain
+
+    def _implicit_step(self, tick: Array, flow: Flow) -> tuple[Flow, Kick, Array]:
+        """The next flow, its explicit part, and the force that each degree of freedom lacks."""
+        assert self.contact is not None
+        contact, grid, first, dt = self.contact, self.grid, tick == 0, self.resolution.dt
+        bodies = self._moved(flow.bodies, flow.bodies.accelerations, first)
+        pose = self._pose(tick + 2, bodies)
+        patches, shadow = self._shadow(flow.head, pose.motion)
+        share, last, now = patches.window**2, patches.take(flow.head), patches.take(flow.level)
+        guess = now + share * (last - now)
+        head = patches.add(flow.level, guess - now)
+        kick = self._kick(tick, flow, head, patches.add(jnp.ones_like(head), -share))
+
+        surface, gain = self._surface_ahead(flow, patches, guess, shadow, first)
+        level = patches.take(self._drift(tick, flow, kick.discharge)[0])
+        conductance = [patches.take(kick.conductance[i], i) for i in AXES]
+        weights = [jnp.ones_like(head) / grid.yielding(i) for i in AXES]
+        weights = [patches.take(weight) for weight in weights]
+        water = Balance(
+            (1 - share) * (last - now) + shadow.lid + shadow.open * surface - level,
+            shadow.open * gain,
+            tuple(dt / grid.sides[i] * conductance[i] * mean(weights[1 - i], i + 1) for i in AXES),
+            weights[0] * weights[1],
+        )
+        loads = self.mechanics.loads(tick + 2, pose.motion, pose.velocity).force
+
+        def lacking(head: Array, accelerations: Array) -> Array:
+            excess = _ahead(head, patches.take(flow.applied), first) - last
+            force = contact.fluid_force(shadow, pose, accelerations, excess)
+            return contact.unbalanced(force, pose, accelerations, loads)
+
+        lack = lacking(guess, bodies.accelerations) / jnp.where(first, 1.0, 2.0)
+        travel = dt * jnp.where(first, dt / 2, dt) / grid.area
+        change, quickened, found = contact.solve(patches.window, shadow, water, pose, lack, travel)
+
+        discharge = tuple(
+            patches.add(kick.discharge[i], -conductance[i] * difference(change, i + 1), i)
+            for i in AXES
+        )
+        level, sideways = self._drift(tick, flow, discharge)
+        bodies = self._moved(flow.bodies, bodies.applied + quickened, first)
+        ahead = _ahead(guess + change, patches.take(flow.applied), first)
+        lifted = None
+        if flow.surface is not None:
+            elevation = (surface + gain * change)[0]
+            lid = level - shadow.open[0] * elevation
+            lifted = Surface(elevation, elevation - flow.surface.elevation, lid)
+        new = Flow(
+            level,
+            sideways,
+            discharge,
+            kick.push,
+            patches.add(level, share * (ahead - patches.take(level))),
+            patches.add(head, change),
+            lifted,
+            bodies._replace(awash=shadow.awash, touching=(shadow.cover > 1.15).any()),
+            found,
+        )
+        return new, kick, lacking(guess + change, bodies.accelerations)
+
+    def advance(self, tick: Array, flow: Flow, running: Array) -> Advance:
+        if self.contact is None:
+            kick, lacking = self._kick(tick, flow, flow.level, 1.0), 0.0
+            level, sideways = self._drift(tick, flow, kick.discharge)
+            new = flow._replace(
+                level=level, sideways=sideways, discharge=kick.discharge, push=kick.push
+            )
+        else:
+            new, kick, lacking = self._implicit_step(tick, flow)
+        pose = self._pose(tick + 2, new.bodies)
+        loads = self.mechanics.loads(tick + 2, pose.motion, pose.velocity)
+        powers = Powers(
+            loads.delivered,
+            self.density * self._inflow(flow, new),
+            (lacking * pose.velocity).sum(),
+            loads.absorbed,
+            loads.lost,
+            self.density * kick.loss,
+        )
+        return Advance(jax.tree.map(lambda a, b: jnp.where(running, a, b), new, flow), powers)
+
+    def _inflow(self, flow: Flow, new: Flow) -> Array:
+        """The power, over ρ, that enters through the open sides."""
+        grid, power = self.grid, jnp.zeros(())
+        for axis, side in np.argwhere(self.domain.open).tolist():
+            face, across = grid.spans[axis][side], slice(*grid.spans[1 - axis])
+
+            def line(field: Array, index: int, axis: int = axis, across: slice = across) -> Array:
+                return jax.lax.index_in_dim(field, index, axis, keepdims=False)[across]
+
+            head = sum(line(_head(f), face - i) for f in (flow, new) for i in (0, 1)) / 4
+            discharge = line(new.discharge[axis], face)
+            speed = discharge / line(grid.face_depth[axis], face)
+            flux = (discharge * (self.gravity * head + speed**2 / 2)).sum()
+            power += (1 - 2 * side) * grid.sides[1 - axis] * flux
+        return power
+
+    def health(self, tick: Array, flow: Flow) -> Health:
+        grid, bodies, dt = self.grid, flow.bodies, self.resolution.dt
+        depth = grid.depth + flow.level
+        calm = self.dispersive | (self.gravity * depth * ((dt / grid.sides) ** 2).sum() < 1).all()
+        for axis in AXES:
+            calm &= (
+                abs(flow.discharge[axis]) <= grid.face_depth[axis] * grid.sides[axis] / dt
+            ).all()
+        grounded, adrift = jnp.bool(False), bodies.touching
+        if self.contact is not None and self.contact.skins:
+            motion = self._pose(tick, bodies).motion
+            placed = [skin.placed(m) for skin, m in zip(self.contact.skins, motion, strict=True)]
+            corners = jnp.concatenate(placed)
+            bed = self.domain.depth_over(corners[:, 0], corners[:, 1])
+            grounded = (corners[:, 2] + bed < THINNEST * bed).any()
+            outside = jnp.maximum(-corners[:, :2], corners[:, :2] - self.domain.size[None])
+            adrift |= (outside > 0.25 * grid.sides[None]).any()
+            if not self.dispersive:
+                order = np.array([self.mechanics.names.index(n) for n in self.resolution.order])
+                centres = self.contact.centres(motion)[order] / grid.sides[None]
+                adrift |= ~plan.patches_hold(centres, self.resolution)
+        status = first_of(
+            (grounded, Status.GROUNDED),
+            (adrift, Status.ADRIFT),
+            (~calm, Status.UNSTABLE),
+            (~(depth > THINNEST * grid.depth).all(), Status.DRIED),
+            (~flow.converged, Status.NOT_CONVERGED),
+        )
+        return Health(status, bodies.awash, jnp.zeros_like(bodies.awash))
+
+    def _seen(self, flow: Flow, pose: Pose) -> tuple[Array, Array, Shadow | None]:
+        """The free surface, the share of each cell that hulls cover, and the hulls."""
+        cover = jnp.zeros_like(flow.level)
+        if self.contact is None:
+            return flow.level, cover, None
+        patches, shadow = self._shadow(flow.head, pose.motion)
+        surface = flow.head if flow.surface is None else flow.surface.elevation
+        return surface, patches.add(cover, shadow.cover), shadow
+
+    def _kinetic(self, tick: Array, flow: Flow) -> Array:
+        """Of the water in the domain, over ρ."""
+        grid, (current, depth, _) = self.grid, self._current(tick, flow, _head(flow))
+        energy = sum(grid.within(mean(current[i] ** 2 / depth[i], i)).sum() for i in AXES)
+        if flow.surface is not None:  # Its rise is half a step old, and its head tells the rest.
+            elevation, rise, _ = flow.surface
+            dt, inertia = self.resolution.dt, grid.depth / (3 * self.gravity)
+            inertia += IMPLICITNESS * dt**2
+            speed = rise / dt + dt / 2 * (flow.head - elevation) / inertia
+            free = 1 - self._seen(flow, self._pose(tick, flow.bodies))[1]
+            energy += grid.within(free * self.gravity * inertia * speed**2).sum()
+        return grid.area * energy / 2
+
+    def measure(self, tick: Array, flow: Flow) -> Measures:
+        grid, pose, weight = self.grid, self._pose(tick, flow.bodies), self.density * self.gravity
+        surface, cover, shadow = self._seen(flow, pose)
+        potential = grid.area * grid.within((1 - cover) * surface**2).sum() / 2
+        kinetic, force, wetted = self._kinetic(tick, flow), 0 * pose.motion, jnp.zeros(0)
+        if self.contact is not None and shadow is not None:
+            head = self._patches(pose.motion).take(flow.head)
+            potential += grid.area * (head * (shadow.lid - shadow.cover * head / 2)).sum()
+            potential += shadow.potential - self.rest_potential
+            potential -= (self.contact.offset * pose.motion).sum()
+            force = self.contact.fluid_force(shadow, pose, flow.bodies.accelerations, 0 * head)
+            force, wetted = force + weight * self.contact.offset, shadow.wetted_area
+            kinetic += self.contact.vertical_energy(shadow, pose)
+
+        def read(field: Array) -> Array:
+            return ((self.gauges[0] @ field) * self.gauges[1]).sum(axis=1)
+
+        return Measures(
+            pose=pose,
+            loads=self.mechanics.loads(tick, pose.motion, pose.velocity),
+            fluid_force=force,
+            force_split={},
+            contact=None,
+            wetted_area=wetted,
+            gauge=_visible(read(surface), read(flow.level), read(cover)),
+            edges=None,
+            fluid_kinetic=self.density * kinetic,
+            potential=weight * potential
+            - (self.mechanics.weight(self.gravity) * pose.motion).sum(),
+            volume=grid.area * grid.within(grid.depth + flow.level).sum(),
+        )
+
+    def fields(self, tick: Array, flow: Flow) -> Fields:
+        grid, head = self.grid, _head(flow)
+        surface, cover, _ = self._seen(flow, self._pose(tick, flow.bodies))
+        current, _, _ = self._current(tick, flow, head)
+        x, y = (midpoints(grid.faces(i))[slice(*grid.spans[i])] for i in AXES)
+        pressure = self.density * self.gravity * (cover * head - flow.level + (1 - cover) * surface)
+        return Fields(
+            x,
+            grid.within(grid.area + 0 * grid.depth),
+            grid.within(grid.depth),
+            grid.within(_visible(surface, flow.level, cover)),
+            grid.within(jnp.stack([mean(current[i], i) for i in AXES], axis=-1)),
+            grid.within(pressure),
+            y,
+        )
+
+
+def _ahead(now: Array, before: Array, first: Array) -> Array:
+    """The next value, extrapolated. A run starts from rest, so the first step has no trend."""
+    return jnp.where(first, now, 2 * now - before)
+
+
+def _head(flow: Flow) -> Array:
+    return flow.level if flow.head is None else flow.head
+
+
+def _visible(surface: Array, level: Array, cover: Array) -> Array:
+    """The free surface right up to a hull, and the hull's underside where it covers the water."""
+    return surface + smoothstep((cover - 0.85) / 0.1) * (level - surface)
+
+
+def make_plan_view(case: Case, hulls: dict[str, Hull]) -> PlanView:
+    """Discretise a basin."""
+    grid, mechanics, water = make_grid(case), make_mechanics(case, hulls), case.water
+    dispersive, layout = case.model.kind == "boussinesq", make_layout(case, grid)
+    contact, potential = None, jnp.zeros(())
+    if layout is not None:
+        skins = tuple(make_skin(case, name, hulls[name]) for name in case.bodies)
+        rest = jnp.zeros_like(mechanics.inertia)
+        contact = Contact(mechanics, layout, skins, rest, water.density, water.gravity, dispersive)
+        patches = layout.around(grid, contact.centres(rest))
+        shadow = contact.shadow(grid, patches, 0 * patches.window, rest)
+        exact = jnp.array([_buoyancy(hulls[name]) for name in case.bodies]).reshape(rest.shape)
+        contact = eqx.tree_at(lambda c: c.offset, contact, exact - shadow.force)
+        potential = shadow.potential
+    return PlanView(
+        mechanics=mechanics,
+        density=water.density,
+        gravity=water.gravity,
+        domain=plan.basin_of(case),
+        grid=grid,
+        inflow=make_inflow(case, grid),
+        contact=contact,
+        initial=initial_elevation(case, grid),
+        gauges=grid.readers(case.run.gauges.reshape(-1, 2)),
+        rest_potential=potential,
+        floor=THINNEST / 2 * case.domain.depths.min(),
+        dispersive=dispersive,
+        resolution=case.resolution,
+    )
+
+
+def _buoyancy(hull: Hull) -> Array:
+    """The force and moment of still water on a hull at rest, over ρg."""
+    x, y, _ = hull.wet.centre
+    return hull.wet.volume * jnp.array([0.0, 0.0, 1.0, y, -x, 0.0])

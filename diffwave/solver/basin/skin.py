@@ -1,0 +1,187 @@
+"""How hulls cut a plan-view grid, and the pressure that they feel.
+
+Points of quadrature cover each hull, and a quadratic spline N shares each among nine cells, so that
+everything is smooth in size and pose. With w a point's area seen from below, the one potential
+
+    W = Σ N w ½ (φ − z)₊²
+
+gives the volume of hull in each cell, ∂W/∂φ, and the force on the body, −ρg ∂W/∂X. A vertical wall
+has no w: its force appears as that of the gradient of φ on the volume behind it.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from diffwave.arrays import Array, safe_divide, safe_sqrt, smoothstep
+from diffwave.case import plan, rotations, solids
+from diffwave.case.case import Case
+from diffwave.case.scales import Hull
+
+_WINDOW = jax.lax.ScatterDimensionNumbers((1, 2, 3), (), (0, 1))
+
+
+class Footprint(NamedTuple):
+    """One hull on a block of cells. Its six motions are along and about the fixed axes."""
+
+    volume: Array  # in each cell
+    cover: Array  # its derivative by the head: the area that the hull shuts
+    slopes: Array  # (x, y, motion): its derivatives by the motions
+    potential: Array
+    force: Array  # over ρg
+    wet: Array  # the wet share of each point
+
+
+def open_share(cover: Array) -> Array:
+    """The share of a cell that has a free surface. Quadrature misses a full cover by a percent or
+    so either way, which this rounds off to none."""
+    return (1 - cover) * smoothstep((1 - cover) / 0.05)
+
+
+class Spline(NamedTuple):
+    """The shares N of each point, and their gradients, as (3, 3, point) on a block of cells.
+
+    A wall reflects what falls beyond it, so the block is given a rim, which is folded back.
+    """
+
+    cell: Array
+    weight: Array
+    along_x: Array
+    along_y: Array
+    shape: tuple[int, ...]
+
+    def read(self, field: Array) -> Array:
+        """A field in the nine cells of each point."""
+        rimmed = jnp.pad(field, 1, mode="edge")
+        near = jax.vmap(lambda i, j: jax.lax.dynamic_slice(rimmed, (i, j), (3, 3)), out_axes=2)
+        return near(*self.cell)
+
+    def spread(self, parts: list[Array]) -> Array:
+        """The sums in each cell, as (x, y, part)."""
+        zeros = jnp.zeros((self.shape[0] + 2, self.shape[1] + 2, len(parts)))
+        values = jnp.stack(parts).transpose(3, 1, 2, 0)
+        sums = jax.lax.scatter_add(zeros, self.cell.T, values, _WINDOW, mode="clip")
+        return _fold(_fold(sums).swapaxes(0, 1)).swapaxes(0, 1)
+
+
+def _spline(at: Array, corner: Array, sides: Array, shape: tuple[int, ...]) -> Spline:
+    place = (at[:2] - corner[:, None]) / sides[:, None] - 0.5
+    cell = jnp.clip(jnp.round(jax.lax.stop_gradient(place)), 0, np.array(shape)[:, None] - 1)
+    off = jnp.clip(place - cell, -1.0, 1.0)
+    share = jnp.stack([(0.5 - off) ** 2 / 2, 0.75 - off**2, (0.5 + off) ** 2 / 2], axis=1)
+    slope = jnp.stack([off - 0.5, -2 * off, off + 0.5], axis=1) / sides[:, None, None]
+    pairs = (share[0], share[1]), (slope[0], share[1]), (share[0], slope[1])
+    weight, along_x, along_y = (a[:, None] * b[None] for a, b in pairs)
+    return Spline(cell.astype(jnp.int32), weight, along_x, along_y, shape)
+
+
+class Skin(eqx.Module):
+    """A hull's points, as (xyz, point), about its centre of gravity at rest."""
+
+    points: Array
+    areas: Array
+    sizes: Array  # the lengths of the `areas`
+    softness: Array  # half the height of the piece of hull that each point stands for
+    column: Array  # the vertical inertia, over ρ, of the water under each point
+    corners: Array  # (corner, xyz)
+    centre: Array
+
+    def turned(self, motion: Array, vectors: Array) -> Array:
+        """Vectors of the hull, as (xyz, point), at a motion."""
+        return (rotations.attitude(motion[3:])[:, :, None] * vectors[None]).sum(axis=1)
+
+    def placed(self, motion: Array) -> Array:
+        """The corners of the hull, at a motion."""
+        return self.turned(motion, self.corners.T).T + (self.centre + motion[:3])[None]
+
+    def __call__(
+        self, head: Array, motion: Array, corner: Array, sides: Array, moving: tuple[int, ...]
+    ) -> Footprint:
+        """The footprint on equal cells that start at `corner`, with slopes for these motions."""
+        arm, area = self.turned(motion, self.points), self.turned(motion, self.areas)
+        at = arm + (self.centre + motion[:3])[:, None]
+        spline = _spline(at, corner, sides, head.shape)
+        weight, depth = spline.weight, spline.read(head) - at[2][None, None]
+        wet, pressure, potential = _ramp(depth, self.softness[None, None])
+        (x, y, z), (ax, ay, az) = arm[:, None, None], area[:, None, None]
+
+        def derivatives(value: Array, rate: Array) -> list[Array]:
+            surge, sway = -az * spline.along_x * value, -az * spline.along_y * value
+            heave = az * weight * rate
+            roll = y * heave - z * sway - ay * weight * value
+            pitch = z * surge - x * heave + ax * weight * value
+            return [surge, sway, heave, roll, pitch, x * sway - y * surge]
+
+        slopes = derivatives(pressure, wet)
+        sums = spline.spread(
+            [-az * weight * pressure, -az * weight * wet, *(slopes[i] for i in moving)]
+        )
+        return Footprint(
+            sums[..., 0],
+            sums[..., 1],
+            sums[..., 2:],
+            -(az * weight * potential).sum(),
+            -jnp.stack([part.sum() for part in derivatives(potential, pressure)]),
+            (weight * wet).sum(axis=(0, 1)),
+        )
+
+    def squeezes(self, wet: Array, corner: Array, sides: Array, shape: tuple[int, ...]) -> Array:
+        """The slopes at rest, without those of vertical walls, which push no water under a hull."""
+        spline = _spline(self.points + self.centre[:, None], corner, sides, shape)
+        normals = jnp.concatenate([self.areas, jnp.cross(self.points, self.areas, axis=0)])
+        normals *= (wet * (abs(self.areas[2]) > 1e-4 * self.sizes))[None]
+        return spline.spread([spline.weight * normal[None, None] for normal in normals])
+
+    def vertical_inertia(self, motion: Array, wet: Array) -> Array:
+        """The 6 × 6 added mass, over ρ, of the vertical velocity that the Boussinesq model gives
+        the water under the hull."""
+        x, y, _ = self.turned(motion, self.points)
+        rise = jnp.stack([jnp.ones_like(x), y, -x])
+        return jnp.pad((rise[:, None] * (rise * (self.column * wet)[None])[None]).sum(-1), (2, 1))
+
+    def awash(self, wet: Array) -> Array:
+        """Whether the water has reached the top of the hull."""
+        height = self.points[2]
+        top = height > height.max() - 0.01 * jnp.ptp(height)
+        return (top & (self.areas[2] > 0) & (wet > 0.5)).any()
+
+
+def _fold(rimmed: Array) -> Array:
+    return jnp.concatenate([rimmed[:1] + rimmed[1:2], rimmed[2:-2], rimmed[-2:-1] + rimmed[-1:]])
+
+
+def _ramp(depth: Array, softness: Array) -> tuple[Array, Array, Array]:
+    """The means of 1, d and d²/2 over the wet part of a piece that spans `depth` ± `softness`."""
+    deep = depth > softness
+    part = jnp.where(depth > -softness, depth + softness, 0.0)
+    wet = part * (0.5 / softness)
+    return (
+        jnp.where(deep, 1.0, wet),
+        jnp.where(deep, depth, wet * part / 2),
+        jnp.where(deep, depth**2 / 2 + softness**2 / 6, wet * part**2 / 6),
+    )
+
+
+def make_skin(case: Case, name: str, hull: Hull, finer: int = 1) -> Skin:
+    """The points that a case was settled with for one hull, or some times as many each way."""
+    rest, counts = hull.rest, finer * plan.panel_counts(case.resolution, name)
+    pieces = hull.body.shape.panels().cut(counts)
+    pieces = (pieces - rest.gravity[None, None]) @ rest.attitude.T
+    halves = solids.halves(pieces)
+    parts = solids.area_vectors(halves)
+    areas = parts.sum(axis=1)
+    second = safe_divide((parts[:, 1] * areas).sum(axis=1), (areas**2).sum(axis=1))[:, None]
+    points = (1 - second) * halves[:, 0].mean(axis=1) + second * halves[:, 1].mean(axis=1)
+
+    z = pieces[..., 2]
+    rises = (z[:, 1] + z[:, 2] - z[:, 0] - z[:, 3], z[:, 2] + z[:, 3] - z[:, 0] - z[:, 1])
+    softness = jnp.sqrt((rises[0] ** 2 + rises[1] ** 2) / 16 + (0.01 * rest.draft) ** 2)
+    x, y, height = (points + rest.centre[None]).T
+    under, flat = jnp.maximum(-areas[:, 2], 0.0), 16 * areas[:, 2] ** 4
+    gentle = safe_divide(flat, flat + (areas[:, :2] ** 2).sum(axis=1) ** 2)  # as `columns.gentle`
+    column = under * gentle * (plan.basin_of(case).depth_over(x, y) + height) / 3
+    sizes, corners = safe_sqrt((areas**2).sum(axis=1)), rest.outline[::2, :2].reshape(-1, 3)
+    return Skin(points.T, areas.T, sizes, softness, column, corners, rest.centre)
