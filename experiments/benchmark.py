@@ -35,7 +35,7 @@ def timed(function, *arguments, repeats=5):
 def schemes():
     """The time to reach the paper's best error in its drop test, with each scheme."""
     papers = dw.replace(paper_tables.paper_case("paper-drop", 0.00625), {"run.snapshots": 0})
-    ours = dw.replace(papers, {"numerics.scheme": "staggered", "numerics.dx": 1.25})
+    ours = dw.replace(papers, {"numerics.scheme": "staggered", "numerics.dx": 1.2})
     times = []
     for case in (ours, papers):
         heave = jax.jit(lambda case: dw.simulate(case).heave)
@@ -53,9 +53,9 @@ def peers():
     """Shallow water beside PyClaw, and beside a Numba loop of the same scheme."""
     import peers as others
 
-    x = np.linspace(0.0, others.LENGTH, 40_001)
-    surface = np.column_stack([x, others.hump(x)])
     for cells in (400, 4000):
+        x = np.linspace(0.0, others.LENGTH, 4 * cells + 1)
+        surface = np.column_stack([x, others.hump(x)])
         case = dw.Case(
             domain=dw.Flume(length=others.LENGTH, depth=others.DEPTH, left="wall", right="wall"),
             initial={"elevation": surface},
@@ -66,7 +66,7 @@ def peers():
                 "snapshots": 1,
             },
         )
-        start, exact = interval_means(surface, x[:: 40_000 // cells]), others.spectral(cells)
+        start, exact = interval_means(surface, x[::4]), others.spectral(cells)
         final = jax.jit(lambda case: dw.simulate(case).snapshots.elevation[-1])
         codes = {
             "diffwave": (final, jax.device_put(case)),

@@ -19,11 +19,11 @@ from diffwave.case.waves import WaveTrain
 if TYPE_CHECKING:
     from diffwave.case.case import Case
 
-SMEAR = 1.5  # cells beyond its own edge that a hull is spread over
+SMEAR = 2.0  # cells beyond its own edge that a hull is spread over
 TAPER = 2.0  # cells beyond those, over which the step turns from implicit to explicit
 DEFAULT_CELLS = 160_000  # The most that a default grid takes.
 _MARGIN, _LAYER = 3, 12
-_ROOM = 1.2  # for a hull to grow by `replace`
+_ROOM = 1.15  # for a hull to grow by `replace`
 
 
 def basin_of(case: "Case") -> Basin:

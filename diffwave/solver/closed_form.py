@@ -280,7 +280,7 @@ class ClosedForm(Scheme):
             midpoints(discharge) / midpoints(grid.width),
             self.density * pressure,
         )
-        return Fields(*(values[first:last] for values in whole))
+        return Fields(*(values[first:last] for values in whole[:-1]))
 
 
 def _moved(flow: Any, dt: Array, slope: Any) -> Any:

@@ -285,7 +285,7 @@ class LaxFriedrichs(Scheme):
             pressure = pressure.at[hull.span[0] + 1 : hull.span[1]].set(coupling.pressure[1:-1])
         depth = self.depth + jnp.zeros_like(self.x)
         whole = Fields(self.x, self.size, depth, flow.elevation, flow.discharge, pressure)
-        return Fields(*(values[self.domain[0] : self.domain[1] + 1] for values in whole))
+        return Fields(*(values[self.domain[0] : self.domain[1] + 1] for values in whole[:-1]))
 
 
 def make_lax_friedrichs(case: Case, hulls: dict[str, Hull]) -> LaxFriedrichs:

@@ -249,7 +249,7 @@ class MovingContact(Scheme):
         discharge = midpoints(now.stream[:, 0]) / (cells.area / jnp.diff(cells.faces))
         pressure = self.density * self.gravity * load / cells.area
         whole = Fields(cells.centres, cells.area, cells.depth, now.level, discharge, pressure)
-        return Fields(*(values[cells.domain[0] : cells.domain[1]] for values in whole))
+        return Fields(*(values[cells.domain[0] : cells.domain[1]] for values in whole[:-1]))
 
 
 def make_moving_contact(case: Case, hulls: dict[str, Hull]) -> MovingContact:

@@ -27,7 +27,7 @@ from diffwave.solver.basin.skin import make_skin
 from diffwave.solver.mechanics import Pose, make_mechanics
 from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Scheme
 from diffwave.solver.status import THINNEST, Status, first_of
-from diffwave.solver.stencils import at_least, difference, mean
+from diffwave.solver.stencils import at_least, crop, difference, mean
 
 
 class Surface(NamedTuple):
@@ -301,11 +301,11 @@ class PlanView(Scheme):
     def health(self, tick: Array, flow: Flow) -> Health:
         grid, bodies, dt = self.grid, flow.bodies, self.resolution.dt
         depth = grid.depth + flow.level
-        calm = self.dispersive | (self.gravity * depth * ((dt / grid.sides) ** 2).sum() < 1).all()
+        calm = self.dispersive | (self.gravity * depth * ((dt / grid.sides) ** 2).sum() < 1)
         for axis in AXES:
-            calm &= (
-                abs(flow.discharge[axis]) <= grid.face_depth[axis] * grid.sides[axis] / dt
-            ).all()
+            speed = abs(crop(flow.discharge[axis], 1, 0, axis))
+            calm &= speed <= grid.depth * (grid.sides[axis] / dt)
+        worst = jnp.where(calm, jnp.where(depth > THINNEST * grid.depth, 0.0, 1.0), 2.0).max()
         grounded, adrift = jnp.bool(False), bodies.touching
         if self.contact is not None and self.contact.skins:
             motion = self._pose(tick, bodies).motion
@@ -322,8 +322,8 @@ class PlanView(Scheme):
         status = first_of(
             (grounded, Status.GROUNDED),
             (adrift, Status.ADRIFT),
-            (~calm, Status.UNSTABLE),
-            (~(depth > THINNEST * grid.depth).all(), Status.DRIED),
+            (worst == 2, Status.UNSTABLE),
+            (worst == 1, Status.DRIED),
             (~flow.converged, Status.NOT_CONVERGED),
         )
         return Health(status, bodies.awash, jnp.zeros_like(bodies.awash))

@@ -1,6 +1,6 @@
 """How hulls cut a plan-view grid, and the pressure that they feel.
 
-Points of quadrature cover each hull, and a quadratic spline N shares each among nine cells, so that
+Points of quadrature cover each hull, and a cubic spline N shares each among 16 cells, so that
 everything is smooth in size and pose. With w a point's area seen from below, the one potential
 
     W = Σ N w ½ (φ − z)₊²
@@ -20,8 +20,8 @@ from diffwave.arrays import Array, safe_divide, safe_sqrt, smoothstep
 from diffwave.case import plan, rotations, solids
 from diffwave.case.case import Case
 from diffwave.case.scales import Hull
+from diffwave.solver.basin.spline import make_spline
 
-_WINDOW = jax.lax.ScatterDimensionNumbers((1, 2, 3), (), (0, 1))
 
 
 class Footprint(NamedTuple):
@@ -39,43 +39,6 @@ def open_share(cover: Array) -> Array:
     """The share of a cell that has a free surface. Quadrature misses a full cover by a percent or
     so either way, which this rounds off to none."""
     return (1 - cover) * smoothstep((1 - cover) / 0.05)
-
-
-class Spline(NamedTuple):
-    """The shares N of each point, and their gradients, as (3, 3, point) on a block of cells.
-
-    A wall reflects what falls beyond it, so the block is given a rim, which is folded back.
-    """
-
-    cell: Array
-    weight: Array
-    along_x: Array
-    along_y: Array
-    shape: tuple[int, ...]
-
-    def read(self, field: Array) -> Array:
-        """A field in the nine cells of each point."""
-        rimmed = jnp.pad(field, 1, mode="edge")
-        near = jax.vmap(lambda i, j: jax.lax.dynamic_slice(rimmed, (i, j), (3, 3)), out_axes=2)
-        return near(*self.cell)
-
-    def spread(self, parts: list[Array]) -> Array:
-        """The sums in each cell, as (x, y, part)."""
-        zeros = jnp.zeros((self.shape[0] + 2, self.shape[1] + 2, len(parts)))
-        values = jnp.stack(parts).transpose(3, 1, 2, 0)
-        sums = jax.lax.scatter_add(zeros, self.cell.T, values, _WINDOW, mode="clip")
-        return _fold(_fold(sums).swapaxes(0, 1)).swapaxes(0, 1)
-
-
-def _spline(at: Array, corner: Array, sides: Array, shape: tuple[int, ...]) -> Spline:
-    place = (at[:2] - corner[:, None]) / sides[:, None] - 0.5
-    cell = jnp.clip(jnp.round(jax.lax.stop_gradient(place)), 0, np.array(shape)[:, None] - 1)
-    off = jnp.clip(place - cell, -1.0, 1.0)
-    share = jnp.stack([(0.5 - off) ** 2 / 2, 0.75 - off**2, (0.5 + off) ** 2 / 2], axis=1)
-    slope = jnp.stack([off - 0.5, -2 * off, off + 0.5], axis=1) / sides[:, None, None]
-    pairs = (share[0], share[1]), (slope[0], share[1]), (share[0], slope[1])
-    weight, along_x, along_y = (a[:, None] * b[None] for a, b in pairs)
-    return Spline(cell.astype(jnp.int32), weight, along_x, along_y, shape)
 
 
 class Skin(eqx.Module):
@@ -103,37 +66,39 @@ class Skin(eqx.Module):
         """The footprint on equal cells that start at `corner`, with slopes for these motions."""
         arm, area = self.turned(motion, self.points), self.turned(motion, self.areas)
         at = arm + (self.centre + motion[:3])[:, None]
-        spline = _spline(at, corner, sides, head.shape)
-        weight, depth = spline.weight, spline.read(head) - at[2][None, None]
-        wet, pressure, potential = _ramp(depth, self.softness[None, None])
-        (x, y, z), (ax, ay, az) = arm[:, None, None], area[:, None, None]
+        spline = make_spline(at, corner, sides, head.shape)
+        depth = spline.read(head) - at[2][:, None]
+        wet, pressure, potential = _ramp(depth, self.softness[:, None])
 
-        def derivatives(value: Array, rate: Array) -> list[Array]:
-            surge, sway = -az * spline.along_x * value, -az * spline.along_y * value
-            heave = az * weight * rate
-            roll = y * heave - z * sway - ay * weight * value
-            pitch = z * surge - x * heave + ax * weight * value
-            return [surge, sway, heave, roll, pitch, x * sway - y * surge]
+        # For each of the six motions: how fast a point moves along x, y and z, and how fast w grows.
+        zero, one, (x, y, z), (ax, ay, az) = 0 * arm[0], 1 + 0 * arm[0], arm, area
+        speeds = [
+            [one, zero, zero, zero, z, -y],
+            [zero, one, zero, -z, zero, x],
+            [zero, zero, -one, -y, x, zero],
+        ]
+        levers = [[-az * speed for speed in row] for row in speeds]
+        levers.append([zero, zero, zero, -ay, ax, zero])
 
-        slopes = derivatives(pressure, wet)
-        sums = spline.spread(
-            [-az * weight * pressure, -az * weight * wet, *(slopes[i] for i in moving)]
-        )
+        def terms(value: Array, rate: Array) -> list[Array]:
+            return [spline.along_x * value, spline.along_y * value, spline.weight * rate, spline.weight * value]
+
+        plain = [zero, zero], [zero, zero], [zero, -az], [-az, zero]
+        columns = [[*own, *(row[i] for i in moving)] for own, row in zip(plain, levers, strict=True)]
+        shares = terms(pressure, wet)
+        sums = spline.spread(shares, [jnp.stack(column, axis=1) for column in columns])
+        totals = [term @ np.ones(16) for term in (*terms(potential, pressure), shares[2])]
+        force = -sum(jnp.stack(row) @ total for row, total in zip(levers, totals, strict=False))
         return Footprint(
-            sums[..., 0],
-            sums[..., 1],
-            sums[..., 2:],
-            -(az * weight * potential).sum(),
-            -jnp.stack([part.sum() for part in derivatives(potential, pressure)]),
-            (weight * wet).sum(axis=(0, 1)),
+            sums[..., 0], sums[..., 1], sums[..., 2:], -az @ totals[3], force, totals[4]
         )
 
     def squeezes(self, wet: Array, corner: Array, sides: Array, shape: tuple[int, ...]) -> Array:
         """The slopes at rest, without those of vertical walls, which push no water under a hull."""
-        spline = _spline(self.points + self.centre[:, None], corner, sides, shape)
+        spline = make_spline(self.points + self.centre[:, None], corner, sides, shape)
         normals = jnp.concatenate([self.areas, jnp.cross(self.points, self.areas, axis=0)])
         normals *= (wet * (abs(self.areas[2]) > 1e-4 * self.sizes))[None]
-        return spline.spread([spline.weight * normal[None, None] for normal in normals])
+        return spline.spread([spline.weight], [normals.T])
 
     def vertical_inertia(self, motion: Array, wet: Array) -> Array:
         """The 6 × 6 added mass, over ρ, of the vertical velocity that the Boussinesq model gives
@@ -147,10 +112,6 @@ class Skin(eqx.Module):
         height = self.points[2]
         top = height > height.max() - 0.01 * jnp.ptp(height)
         return (top & (self.areas[2] > 0) & (wet > 0.5)).any()
-
-
-def _fold(rimmed: Array) -> Array:
-    return jnp.concatenate([rimmed[:1] + rimmed[1:2], rimmed[2:-2], rimmed[-2:-1] + rimmed[-1:]])
 
 
 def _ramp(depth: Array, softness: Array) -> tuple[Array, Array, Array]:
