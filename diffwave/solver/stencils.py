@@ -16,6 +16,7 @@ from jax.interpreters import ad, batching, mlir
 from diffwave.arrays import Array
 
 _Spans = tuple[tuple[int, int], ...]
+_FEW = 16
 
 
 def _take(x: Array, *, spans: _Spans, size: int, axis: int) -> Array:
@@ -26,6 +27,12 @@ def _place(x: Array, *, spans: _Spans, size: int, axis: int) -> Array:
     whole, used = jnp.zeros((*x.shape[:axis], size, *x.shape[axis + 1 :]), x.dtype), 0
     for start, stop in spans:
         part = jax.lax.slice_in_dim(x, used, used := used + stop - start, axis=axis)
+        if stop - start == 1 and len(spans) <= _FEW:
+            # As a copy, this would be fused into a masked load from far outside the small array,
+            # which is a hundred times slower wherever that memory is not mapped.
+            here = jax.lax.broadcasted_iota(jnp.int32, whole.shape, axis) == start
+            whole = jnp.where(here, part, whole)
+            continue
         # Behind a barrier the position is not seen to be constant, and the copy is not made a pad.
         position = jax.lax.optimization_barrier(jnp.uint32(start))
         whole = jax.lax.dynamic_update_slice_in_dim(whole, part, position, axis)
