@@ -2,6 +2,6 @@
 
 import sys
 
-from diffwave.cli import main
+from diffwave.cli import program
 
-sys.exit(main())
+sys.exit(program())

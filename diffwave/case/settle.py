@@ -136,7 +136,9 @@ def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
     near = math.inf
     for h in hulls.values():
         if solver == MOVING_CONTACT:
-            near = min(near, float(h.half_width) / 24)
+            # The loss in a slam is of first order, and only `euler` is exact enough to show it.
+            slams = case.model.kind == "euler" and h.body.initial.get("heave", 0) > h.rest.draft / 2
+            near = min(near, float(h.half_width) / (34 if slams else 24))
         elif case.model.layered:
             near = min(near, float(min(h.size, h.clearance)) / 25)
         if solver != CLOSED_FORM and not case.model.layered:

@@ -1,5 +1,6 @@
 """The `diffwave` command. Each subcommand imports its work only when it runs: help is instant."""
 
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -130,3 +131,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Interrupted.", file=sys.stderr)
         return 130
     return 0
+
+
+def program() -> int:
+    """`main`, in a process of its own."""
+    # Importing and tracing make millions of objects that all stay alive. Searching them for
+    # garbage, on the way and again at exit, would take a quarter of a short run.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status

@@ -19,7 +19,7 @@ from diffwave.result import Result
 from diffwave.simulation import simulate
 from diffwave.solver.incident import wave_at
 
-_FRAMES = 120
+_FRAMES = 75
 
 
 def run_case(source: str, output: Path, settings: list[str], *, animate: bool) -> None:

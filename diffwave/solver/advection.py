@@ -33,9 +33,9 @@ _FAINT = 3e-3  # A jump in Froude number across a cell that is too small to be a
 
 def bore_switch(jump: Array, linked: Array, squared_speed: Array, axis: int = 0) -> Array:
     """Near 1 in cells where the jump in velocity changes abruptly, and near 0 in smooth flow."""
-    before, after = neighbours(extend(jump, axis=axis), axis)
-    rough = (2 * mean(linked * (after - before) ** 2, axis)) ** 2
-    trend = mean(before + after, axis)  # A bore compresses, so a spreading flow may be rougher.
+    jump = extend(jump, axis=axis)
+    rough = (2 * mean(linked * difference(jump, axis) ** 2, axis)) ** 2
+    trend = 2 * mean(mean(jump, axis), axis)  # A bore compresses; a spreading flow may be rougher.
     steady = (trend**2 * jnp.where(trend < 0, 0.15, 4.0) + _FAINT**2 * squared_speed) ** 2
     return rough / (rough + steady)
 
@@ -65,11 +65,11 @@ class Advection(eqx.Module):
 
     def depth(self, elevation: Array) -> Array:
         """The depth on faces, held off zero so that a failing run stays finite."""
-        return self._depth(*neighbours(extend(elevation)))
+        return self._depth(extend(elevation))
 
-    def _depth(self, before: Array, after: Array) -> Array:
+    def _depth(self, levels: Array) -> Array:
         cells = self.cells
-        level = cells.shares[0] * before + cells.shares[1] * after
+        level = mean(levels) + cells.skew * difference(levels)
         return at_least(cells.face_depth + level, self.floor)
 
     def velocity(self, depth: Array, discharge: Array, still: Array = None) -> Array:
@@ -103,13 +103,13 @@ class Advection(eqx.Module):
         still: Array = None,
     ) -> Fluxes:
         """The terms for a `head` that is the elevation unless given."""
-        levels = neighbours(extend(elevation))
-        depth = self._depth(*levels)
+        levels = extend(elevation)
+        depth = self._depth(levels)
         velocity = self.velocity(depth, discharge, still)
-        (q0, q1), (u0, u1) = neighbours(discharge), neighbours(velocity)
-        fluxes = extend(self.cells.wet * (q0 + q1) * (u0 + u1) / 4 - viscosity * (u1 - u0))
-        before, after = levels if head is None else neighbours(extend(head))
-        push = difference(fluxes) + self.gravity * self._across(depth) * (after - before)
+        carried = self.cells.wet * mean(discharge) * mean(velocity)
+        fluxes = extend(carried - viscosity * difference(velocity))
+        slope = difference(levels if head is None else extend(head))
+        push = difference(fluxes) + self.gravity * self._across(depth) * slope
         inflow = jnp.zeros(())
         if self.ends is not None:
             beyond, inflow = self._open_ends(tick, elevation, discharge)
@@ -131,8 +131,8 @@ class Advection(eqx.Module):
     def failures(self, elevation: Array, discharge: Array, fastest: Array) -> Array:
         """Whether the bed has dried, or u + c has passed the `fastest` speed that each face can
         take. Thin water runs fast, so that counts as drying too."""
-        before, after = neighbours(extend(elevation))
-        depth, still = self._depth(before, after), self.cells.face_depth
+        before, after = neighbours(levels := extend(elevation))
+        depth, still = self._depth(levels), self.cells.face_depth
         section = self._across(depth)
         spare = fastest * section - abs(discharge)
         slow = (spare > 0) & (spare**2 > self.gravity * depth * section**2)

@@ -73,7 +73,7 @@ class Cells(eqx.Module):
     width: Array
     face_depth: Array
     spacing: Array  # the length of water that moves with each face
-    shares: tuple[Array, Array]  # of the cells before and after a face, in its depth
+    skew: Array  # by how much the cell after a face has more than half a share in its depth
     area: Array
     depth: Array
     wet: Array  # 0 for a hull's cell
@@ -109,7 +109,7 @@ def make_cells(case: Case, line: Line, *, merge_hulls: bool) -> Cells:
         width=width,
         face_depth=face_depth,
         spacing=both / (2 * width),
-        shares=(before / both, after / both),
+        skew=(after - before) / (2 * both),
         area=area,
         depth=midpoints(face_depth),
         wet=jnp.asarray(wet),

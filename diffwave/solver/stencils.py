@@ -3,7 +3,8 @@
 XLA fuses `jnp.pad` into its users as a branch on the index, which keeps their loop from being
 vectorised; the reverse of every slice is such a pad; and a gather or scatter splits the time loop
 into many kernels. Two linear primitives avoid all three. `_take` joins some static slices of an
-array, `_place` lays them back among zeros, and each is the other's reverse.
+array, `_place` lays them back among zeros, and each is the other's reverse. A third, `_across`, takes
+means or differences of neighbours, so that their reverse needs one `_place` rather than two.
 """
 
 from collections.abc import Callable, Iterable
@@ -39,16 +40,30 @@ def _place(x: Array, *, spans: _Spans, size: int, axis: int) -> Array:
     return whole
 
 
-def _define(primitive: Primitive, function: Callable[..., Array], reverse: Primitive) -> None:
-    def result(x: Array, *, spans: _Spans, size: int, axis: int) -> Array:
-        length = size if function is _place else sum(stop - start for start, stop in spans)
-        return jax.core.ShapedArray((*x.shape[:axis], length, *x.shape[axis + 1 :]), x.dtype)
+def _across(x: Array, *, rise: bool, axis: int) -> Array:
+    before, after = (jax.lax.slice_in_dim(x, *span, axis=axis) for span in ((0, -1), (1, None)))
+    return after - before if rise else 0.5 * (before + after)
+
+
+def _across_reversed(x: Array, *, rise: bool, axis: int) -> Array:
+    return _across_p.bind(extend(-x if rise else x, axis=axis), rise=rise, axis=axis)
+
+
+def _define(
+    primitive: Primitive,
+    function: Callable[..., Array],
+    reverse: Callable[..., Array],
+    length: Callable[..., int],
+) -> None:
+    def result(x: Array, *, axis: int, **options: object) -> Array:
+        shape = (*x.shape[:axis], length(x.shape[axis], **options), *x.shape[axis + 1 :])
+        return jax.core.ShapedArray(shape, x.dtype)
 
     def batched(args: tuple, dims: tuple, *, axis: int, **options: object) -> tuple[Array, int]:
         return primitive.bind(args[0], axis=axis + (dims[0] <= axis), **options), dims[0]
 
     def transposed(cotangent: Array, _: Array, **options: object) -> list[Array]:
-        return [reverse.bind(cotangent, **options)]
+        return [None if isinstance(cotangent, ad.Zero) else reverse(cotangent, **options)]
 
     primitive.def_impl(function)
     primitive.def_abstract_eval(result)
@@ -57,9 +72,10 @@ def _define(primitive: Primitive, function: Callable[..., Array], reverse: Primi
     batching.primitive_batchers[primitive] = batched
 
 
-_take_p, _place_p = Primitive("diffwave_take"), Primitive("diffwave_place")
-_define(_take_p, _take, _place_p)
-_define(_place_p, _place, _take_p)
+_take_p, _place_p, _across_p = (Primitive(f"diffwave_{n}") for n in ("take", "place", "across"))
+_define(_take_p, _take, _place_p.bind, lambda _, spans, size: sum(b - a for a, b in spans))
+_define(_place_p, _place, _take_p.bind, lambda _, spans, size: size)
+_define(_across_p, _across, _across_reversed, lambda length, rise: length - 1)
 
 
 def crop(x: Array, before: int = 1, after: int = 1, axis: int = 0) -> Array:
@@ -102,14 +118,12 @@ def neighbours(x: Array, axis: int = 0) -> tuple[Array, Array]:
 
 def difference(x: Array, axis: int = 0) -> Array:
     """The rise across each gap."""
-    before, after = neighbours(x, axis)
-    return after - before
+    return _across_p.bind(jnp.asarray(x), rise=True, axis=axis)
 
 
 def mean(x: Array, axis: int = 0) -> Array:
     """The mean across each gap."""
-    before, after = neighbours(x, axis)
-    return 0.5 * (before + after)
+    return _across_p.bind(jnp.asarray(x), rise=False, axis=axis)
 
 
 def at_least(x: Array, floor: Array) -> Array:

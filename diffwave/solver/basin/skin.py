@@ -12,7 +12,6 @@ has no w: its force appears as that of the gradient of φ on the volume behind i
 from typing import NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -21,7 +20,6 @@ from diffwave.case import plan, rotations, solids
 from diffwave.case.case import Case
 from diffwave.case.scales import Hull
 from diffwave.solver.basin.spline import make_spline
-
 
 
 class Footprint(NamedTuple):
@@ -81,10 +79,17 @@ class Skin(eqx.Module):
         levers.append([zero, zero, zero, -ay, ax, zero])
 
         def terms(value: Array, rate: Array) -> list[Array]:
-            return [spline.along_x * value, spline.along_y * value, spline.weight * rate, spline.weight * value]
+            return [
+                spline.along_x * value,
+                spline.along_y * value,
+                spline.weight * rate,
+                spline.weight * value,
+            ]
 
         plain = [zero, zero], [zero, zero], [zero, -az], [-az, zero]
-        columns = [[*own, *(row[i] for i in moving)] for own, row in zip(plain, levers, strict=True)]
+        columns = [
+            [*own, *(row[i] for i in moving)] for own, row in zip(plain, levers, strict=True)
+        ]
         shares = terms(pressure, wet)
         sums = spline.spread(shares, [jnp.stack(column, axis=1) for column in columns])
         totals = [term @ np.ones(16) for term in (*terms(potential, pressure), shares[2])]

@@ -31,7 +31,9 @@ class Spline(NamedTuple):
     def read(self, field: Array) -> Array:
         """A field in the cells of each point."""
         rimmed = jnp.pad(field, 2, mode="symmetric")
-        near = jax.vmap(lambda at: jax.lax.dynamic_slice(rimmed, at, (4, 4), allow_negative_indices=False))
+        near = jax.vmap(
+            lambda at: jax.lax.dynamic_slice(rimmed, at, (4, 4), allow_negative_indices=False)
+        )
         return near(self.first).reshape(-1, 16)
 
     def spread(self, shares: list[Array], factors: list[Array]) -> Array:
@@ -44,7 +46,9 @@ class Spline(NamedTuple):
         def add(sums: Array, batch: tuple) -> tuple[Array, None]:
             pairs = zip(*batch[1:], strict=True)
             values = sum(a.reshape(-1, 4, 4, 1) * b[:, None, None] for a, b in pairs)
-            return jax.lax.scatter_add(sums, batch[0], values, _WINDOW, mode="promise_in_bounds"), None
+            return jax.lax.scatter_add(
+                sums, batch[0], values, _WINDOW, mode="promise_in_bounds"
+            ), None
 
         # Outside a loop, XLA would compute every share again for each column.
         zeros = jnp.zeros((self.shape[0] + 4, self.shape[1] + 4, factors[0].shape[1]))
