@@ -1,6 +1,6 @@
 """Every figure of docs/performance.md. Name the parts to run, or none for all of them.
 
-Times are the least of a few runs, after compilation, and are compared only within one run.
+Times are compared only within one run.
 """
 
 import os
@@ -18,34 +18,37 @@ import diffwave as dw
 from diffwave.arrays import interval_means
 
 
-def seconds(function, *arguments, repeats=5):
-    laps = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        jax.block_until_ready(function(*arguments))
-        laps.append(time.perf_counter() - started)
-    return min(laps)
+def seconds(function, *arguments):
+    started = time.perf_counter()
+    jax.block_until_ready(function(*arguments))
+    return time.perf_counter() - started
 
 
-def timed(function, *arguments, repeats=5):
-    """The time of the first call, which compiles, and that of a later one."""
-    return seconds(function, *arguments, repeats=1), seconds(function, *arguments, repeats=repeats)
+def race(*calls, laps=7):
+    """For each call, a function with its arguments: its first time, which compiles, and its best.
+
+    The calls take turns, so that a busy spell of the machine slows them all alike.
+    """
+    times = np.array([[seconds(*call) for call in calls] for _ in range(1 + laps)])
+    return times[0], times[1:].min(axis=0)
 
 
 def schemes():
     """The time to reach the paper's best error in its drop test, with each scheme."""
     papers = dw.replace(paper_tables.paper_case("paper-drop", 0.00625), {"run.snapshots": 0})
     ours = dw.replace(papers, {"numerics.scheme": "staggered", "numerics.dx": 1.2})
-    times = []
+    heave, times = jax.jit(lambda case: dw.simulate(case).heave), []
     for case in (ours, papers):
-        heave = jax.jit(lambda case: dw.simulate(case).heave)
-        first, best = timed(heave, jax.device_put(case), repeats=20 if case is ours else 1)
-        exact = dw.exact.return_to_equilibrium(case, np.arange(101) / 10)
-        error = np.abs(heave(case)[:, 0] - exact).max()
+        first, run = time.perf_counter(), heave.lower(case := jax.device_put(case)).compile()
+        first, found = time.perf_counter() - first, []
+        laps = range(30 if case.numerics.scheme == "staggered" else 1)
+        times.append(min(seconds(lambda: found.append(np.asarray(run(case)))) for _ in laps))  # noqa: B023
+        error = abs(
+            found[0][:, 0] - dw.exact.return_to_equilibrium(case, np.arange(101) / 10)
+        ).max()
         print(
-            f"  {case.numerics.scheme}: error {error:.2e} m in {best:.3g} s (first {first:.1f} s)"
+            f"  {case.numerics.scheme}: {error:.2e} m in {times[-1]:.3g} s (compiling {first:.1f} s)"
         )
-        times.append(best)
     print(f"  ratio {times[1] / times[0]:,.0f}")
 
 
@@ -53,7 +56,7 @@ def peers():
     """Shallow water beside PyClaw, and beside a Numba loop of the same scheme."""
     import peers as others
 
-    for cells in (400, 4000):
+    def tank(cells):
         x = np.linspace(0.0, others.LENGTH, 4 * cells + 1)
         surface = np.column_stack([x, others.hump(x)])
         case = dw.Case(
@@ -66,21 +69,27 @@ def peers():
                 "snapshots": 1,
             },
         )
-        start, exact = interval_means(surface, x[::4]), others.spectral(cells)
-        final = jax.jit(lambda case: dw.simulate(case).snapshots.elevation[-1])
+        return jax.device_put(case), interval_means(surface, x[::4])
+
+    def error(function, *arguments):
+        found = function(*arguments)
+        return np.abs(found - others.spectral(len(found))).max()
+
+    final = jax.jit(lambda case: dw.simulate(case).snapshots.elevation[-1])
+    for cells in (400, 4000):
+        case, start = tank(cells)
         codes = {
-            "diffwave": (final, jax.device_put(case)),
+            "diffwave": (final, case),
             "Numba": (others.compiled_loop, start, case.resolution.dt, case.resolution.steps),
             "PyClaw": (others.pyclaw, start),
         }
-        times = {}
-        for name, (function, *arguments) in codes.items():
-            first, times[name] = timed(function, *arguments, repeats=2 if name == "PyClaw" else 7)
-            error = np.abs(function(*arguments) - exact).max()
-            print(
-                f"  {cells} cells, {name}: error {error:.2e} m in {times[name]:.3g} s, "
-                f"{times[name] / times['diffwave']:.2f} times diffwave's (first call {first:.1f} s)"
-            )
+        errors = {name: error(*call) for name, call in codes.items()}
+        matched = round(1.02 * cells * (errors["diffwave"] / errors["PyClaw"]) ** 0.5)
+        codes[name := f"diffwave on {matched} cells"] = final, tank(matched)[0]
+        errors[name] = error(*codes[name])
+        _, times = race(*codes.values(), laps=15 if cells == 400 else 3)
+        for name, best in zip(codes, times, strict=True):
+            print(f"  {cells} cells, {name}: error {errors[name]:.2e} m in {best:.3g} s")
 
 
 def section(model, points=3, **changes):
@@ -100,7 +109,7 @@ def section(model, points=3, **changes):
 
 def gradients():
     """The cost of a reverse-mode gradient with respect to the hull's points, in forward runs."""
-    short = {"run__duration": 30.0}
+    short = {"run__duration": 10.0}
     cases = {
         f"{m}, {n} parameters": section(m, n)
         for m in ("shallow-water", "finite-depth")
@@ -118,9 +127,8 @@ def gradients():
                 dw.replace(case, {"bodies.b.shape.points": points.at[:, 1].set(z)})
             ).mean_power
 
-        (_, forward), (first, reverse) = (
-            timed(jax.jit(f), points[:, 1], repeats=3) for f in (power, jax.grad(power))
-        )
+        calls = ((jax.jit(f), points[:, 1]) for f in (power, jax.grad(power)))
+        (_, first), (forward, reverse) = race(*calls, laps=7 if "parameters" in name else 2)
         print(
             f"  {name}: {reverse / forward:.1f} runs of {forward:.3g} s (first call {first:.0f} s)"
         )
@@ -129,7 +137,7 @@ def gradients():
 def scaling():
     """The growth in time, set-up included, at ten times the cells or the steps."""
     for model in ("shallow-water", "boussinesq", "finite-depth", "euler"):
-        steps, times = 20 if model == "euler" else 1000, []
+        steps, calls = 20 if model == "euler" else 1000, []
         for cells, duration in ((400, steps), (4000, steps), (400, 10 * steps)):
             case = dw.Case(
                 domain=dw.Flume(length=float(cells), depth=10.0, left="wall", right="wall"),
@@ -138,14 +146,18 @@ def scaling():
                 initial={"elevation": [[0.0, 0.1], [100.0, 0.0]]},
                 run={"duration": duration * 0.05, "sample_interval": 0.5, "gauges": [50.0]},
             )
-            times.append(timed(jax.jit(lambda case: dw.simulate(case).gauge), case)[1])
-        print(f"  {model}: cells x{times[1] / times[0]:.1f}, steps x{times[2] / times[0]:.1f}")
+            calls.append((jax.jit(lambda case: dw.simulate(case).gauge), jax.device_put(case)))
+        _, (base, wide, long) = race(*calls)
+        step = 1e6 * long / (10 * steps)
+        print(
+            f"  {model}: cells x{wide / base:.1f}, steps x{long / base:.1f}, {step:.3g} µs a step"
+        )
 
 
 def real_time():
     """A finite-depth buoy through an hour of irregular sea."""
     case = dw.replace(dw.load_case("buoy"), {"run.duration": 3600.0})
-    first, best = timed(dw.simulate, case)
+    (first,), (best,) = race((dw.simulate, case))
     print(f"  {3600 / best:,.0f} times faster than real time (first call {first:.1f} s)")
 
 
@@ -168,7 +180,46 @@ def start_up():
             def call(command=command):
                 subprocess.run(command, env=environment, check=True, capture_output=True)
 
-            print(f"  {name}: {seconds(call, repeats=1 if name == 'empty cache' else 2):.1f} s")
+            best = min(seconds(call) for _ in range(1 if name == "empty cache" else 3))
+            print(f"  {name}: {best:.1f} s")
+
+
+def basin():
+    """1,000 steps of a basin, with and without a barge that is free in six degrees of freedom."""
+
+    def tank(cells, *, barge=True, model="shallow-water", steps=1000):
+        body = dw.Body(
+            x=cells / 2,
+            y=cells / 2,
+            shape={"kind": "box", "width": 20.0, "breadth": 10.0, "height": 6.0},
+            draft=3.0,
+            dofs=["surge", "sway", "heave", "roll", "pitch", "yaw"],
+            initial={"heave": 0.3, "roll": 0.08},
+        )
+        return dw.Case(
+            domain=dw.Basin(length=cells, width=cells, depth=10.0),
+            model={"kind": model},
+            initial={"elevation": [[0.0, 0.1], [50.0, 0.0]]},
+            bodies={"b": body} if barge else {},
+            numerics={"dx": 1.0, "dt": 0.04},
+            run={"duration": 0.04 * steps, "sample_interval": 0.4, "snapshots": 0},
+        )
+
+    cases = tank(200), tank(200, barge=False), tank(400, steps=200)
+    cases += (tank(200, model="boussinesq", steps=20),)
+    first, best = race(*((dw.simulate, case) for case in cases), laps=3)
+    print(
+        f"  200 x 200: {best[0]:.2f} s (first call {first[0]:.0f} s), {best[1]:.2f} s without the barge"
+    )
+    print(f"  400 x 400: {5 * best[2] / best[0]:.1f} times as much for each step")
+    print(f"  boussinesq: {50 * best[3] / best[0]:.0f} times as much for each step")
+
+    def swing(draft):
+        return (dw.simulate(dw.replace(cases[0], {"bodies.b.draft": draft})).motion ** 2).sum()
+
+    gradient = jax.jit(jax.grad(swing)).lower(3.0).compile()
+    memory = gradient.memory_analysis().temp_size_in_bytes / 1e9
+    print(f"  gradient: {seconds(gradient, 3.0):.0f} s, with {memory:.2f} GB of buffers")
 
 
 def ensembles():
@@ -182,7 +233,8 @@ if __name__ == "__main__":
     dw.configure(cache=False)
     warnings.simplefilter("ignore", dw.ValidityWarning)
     parts = {
-        f.__name__: f for f in (schemes, peers, gradients, scaling, real_time, start_up, ensembles)
+        f.__name__: f
+        for f in (schemes, peers, gradients, scaling, real_time, start_up, basin, ensembles)
     }
     for name in sys.argv[1:] or parts:
         print(f"{name}: {parts[name].__doc__}", flush=True)

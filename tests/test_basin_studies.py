@@ -24,7 +24,7 @@ def buoy(damping=2e5):
 def test_the_search_finds_the_damper_of_linear_theory():
     hydro, omega = dw.hydrodynamics(buoy(), np.pi / 3), np.pi / 3
     spring = hydro.hydrostatic_stiffness / omega - omega * (hydro.inertia_matrix + hydro.added_mass)
-    optimum = dw.optimize(buoy(), {DAMPING: (1e5, 2e6)}, recheck=False)
+    optimum = dw.optimize(buoy(), {DAMPING: (1e5, 2e6)})
     best = np.hypot(spring, hydro.radiation_damping).item()
     assert optimum.values[DAMPING] == pytest.approx(best, rel=0.05)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import BOX, CYLINDER, around_axis, flume, run
+from cases import BOX, CYLINDER, around_axis, basin, flume, run
 
 import diffwave as dw
 
@@ -75,10 +75,13 @@ def test_what_goes_together(domain, hull, motion, model, solver):
                 **tables,
             )
         shape = CYLINDER if hull == "wall-sided" else {"kind": "cone", "radius": 6.0, "height": 6.0}
+        if domain == "basin":
+            afloat = body | {"x": 12.0, "y": 12.0, "shape": shape, "gravity_height": 2.0}
+            return basin(model, (24.0, 24.0), bodies={"b": afloat}, numerics={"dx": 1.2}, **tables)
         return around_axis(model, bodies={"b": body | {"shape": shape}}, **tables)
 
     if solver == "refused":
-        with pytest.raises(dw.InputError, match=r"bodies\.b\.dofs"):
+        with pytest.raises(dw.InputError, match=r"bodies\.b\.dofs|model\.kind"):
             case()
         return
     assert case().resolution.solver == solver

@@ -63,7 +63,8 @@ def test_a_case_file_names_a_hull_in_millimetres_and_inside_out(binary, tmp_path
     (tmp_path / "hull.stl").write_text(as_text(1000 * dw.read_stl(binary)[:, ::-1]))
     (tmp_path / "case.toml").write_text(
         'domain = { kind = "basin", length = 40, width = 40, depth = 10 }\nrun.duration = 5\n'
-        '[bodies.b]\nx = 20\ny = 20\ndraft = 3\nshape = { kind = "stl", file = "hull.stl", scale = 1e-3 }'
+        "[bodies.b]\nx = 20\ny = 20\ndraft = 3\n"
+        'shape = { kind = "stl", file = "hull.stl", scale = 1e-3 }'
     )
     case = dw.load_case(tmp_path / "case.toml")
     assert dw.get(case, "bodies.b.mass") == pytest.approx(6e5)

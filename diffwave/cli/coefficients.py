@@ -24,8 +24,9 @@ def run_hydro(source: str, output: Path, settings: list[str]) -> None:
     case, table = file.case, study_table(file, "hydro", ("omega", "dofs", "wave_direction"))
     if not case.bodies:
         raise KeyProblem("bodies", "there are no coefficients without a body; add one.")
+    table.setdefault("omega", _frequencies(case))
     with progress_bar("Solving") as progress, within("hydro"):
-        hydro = jax.device_get(hydrodynamics(case, **{"omega": _frequencies(case)} | table))
+        hydro = jax.device_get(hydrodynamics(case, **table))
         progress(1.0)
     per = "/m" if case.domain.KIND == "flume" else ""
     with filling(output) as folder:

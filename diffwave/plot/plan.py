@@ -39,7 +39,9 @@ class Plan(Frames):
             seen = seen[corners[seen, :, 2].mean(axis=1).argsort()]
             light = areas[seen] @ _LIGHT / np.linalg.norm(areas[seen], axis=1)
             shades = np.outer(np.clip(0.3 + 0.8 * light, 0.3, 1.05), to_rgb(HULL))
-            yield PolyCollection(corners[seen, :, :2], color=shades, linewidth=0.3, zorder=3)
+            yield PolyCollection(
+                corners[seen, :, :2], color=shades, lw=0, antialiased=False, zorder=3
+            )
 
     def paint(self, ax: Any, frame: int) -> list[Any]:
         """Add the surface and the hulls, and return them."""

@@ -21,7 +21,7 @@ from diffwave.splines import hermite, local_slopes
 
 def entry_depth(case: Case) -> Array:
     """The depth where waves enter, which is where their height is given."""
-    from_afar = case.domain.REVOLVED
+    from_afar: Array = case.domain.REVOLVED
     if case.domain.PLAN and isinstance(case.waves, WaveTrain):
         from_afar = jnp.cos(case.waves.bearing()) < 0
     return case.domain.depth_at(case.domain.extent * from_afar)

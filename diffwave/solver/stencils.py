@@ -3,8 +3,8 @@
 XLA fuses `jnp.pad` into its users as a branch on the index, which keeps their loop from being
 vectorised; the reverse of every slice is such a pad; and a gather or scatter splits the time loop
 into many kernels. Two linear primitives avoid all three. `_take` joins some static slices of an
-array, `_place` lays them back among zeros, and each is the other's reverse. A third, `_across`, takes
-means or differences of neighbours, so that their reverse needs one `_place` rather than two.
+array, `_place` lays them back among zeros, and each is the other's reverse. A third, `_across`,
+takes means or differences of neighbours, so that their reverse needs one `_place` and not two.
 """
 
 from collections.abc import Callable, Iterable
@@ -41,7 +41,7 @@ def _place(x: Array, *, spans: _Spans, size: int, axis: int) -> Array:
 
 
 def _across(x: Array, *, rise: bool, axis: int) -> Array:
-    before, after = (jax.lax.slice_in_dim(x, *span, axis=axis) for span in ((0, -1), (1, None)))
+    before, after = (jax.lax.slice_in_dim(x, a, b, axis=axis) for a, b in ((0, -1), (1, None)))
     return after - before if rise else 0.5 * (before + after)
 
 

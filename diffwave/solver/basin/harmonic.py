@@ -43,6 +43,11 @@ class Line(NamedTuple):
         """The index of the first fine cell."""
         return self.tails[0] + (self.stretches[0].cells if self.stretches[0] else 0)
 
+    def inside(self) -> np.ndarray:
+        """1 where the cells carry the incident wave too: from one cell within each tail."""
+        before, after = (tail + (tail > 0) for tail in self.tails)
+        return np.pad(np.ones(self.cells - before - after), (before, after))
+
     @property
     def cells(self) -> int:
         """How many there are in all."""
@@ -111,7 +116,7 @@ def _depths(depth: Array, thickness: Array, cover: Array, sides: Array) -> Pair:
 
 def _spread(links: Pair, field: Array) -> Array:
     """∇·(K∇ field), for a field with a last axis of columns."""
-    total = 0
+    total: Array = 0
     for axis in AXES:
         flux = links[axis][..., None] * jnp.diff(field, axis=axis)
         total += jnp.diff(flux, axis=axis, prepend=0, append=0)
@@ -176,12 +181,7 @@ def solve(
     squeezed = jnp.pad(jnp.concatenate(squeezes, axis=-1), [*padding, (0, 0)])
     inertias = [skin.vertical_inertia(rest, p.wet) for skin, p in zip(skins, prints, strict=True)]
     vertical = dispersive * jax.scipy.linalg.block_diag(*inertias)
-    ring = [np.arange(n.cells) for n in lines]
-    ring = [
-        (i >= n.tails[0] + (n.tails[0] > 0)) & (i < n.cells - n.tails[1] - (n.tails[1] > 0))
-        for i, n in zip(ring, lines, strict=True)
-    ]
-    inside = np.outer(*ring).astype(float)[..., None]
+    inside = np.outer(lines[0].inside(), lines[1].inside())[..., None]
 
     def at(omega: Array) -> Coefficients:
         finite = jnp.isfinite(omega)
@@ -191,7 +191,7 @@ def solve(
         depth = domain.depth_over(centres[0].real[:, None], centres[1].real[None])
         squared = omega**2 / (g - dispersive * omega**2 * depth / 3)
         squared = jnp.where(finite, squared, -3 / depth)
-        diagonal = -squared * open_share(cover) * jnp.outer(*widths)
+        diagonal = -squared * open_share(cover) * jnp.outer(widths[0], widths[1])
         shapes = [along(widths[1 - i], 1 - i) / along(jnp.diff(centres[i]), i) for i in AXES]
         depths, sources = _depths(depth, thickness, cover, sides), slopes
         links = tuple(depths[i] * shapes[i] for i in AXES)

@@ -1,11 +1,4 @@
-"""The basin's step: a leapfrog of level and discharge, made implicit on the patches.
-
-    η_t + ∇·Q = 0,    Q_t + ∇·(Q ⊗ Q / h) + g h ∇φ = 0,    η = lid + open × ζ
-
-The head φ is the free surface ζ in shallow water, and ζ + (h/3g) ζ_tt in the Boussinesq model.
-"""
-
-from typing import NamedTuple
+"""The basin's scheme: the water's leapfrog, made implicit on the patches, and what it shows."""
 
 import equinox as eqx
 import jax
@@ -18,73 +11,34 @@ from diffwave.case.case import Case
 from diffwave.case.domain import Basin
 from diffwave.case.resolution import Resolution
 from diffwave.case.scales import Hull
-from diffwave.solver.basin import momentum
 from diffwave.solver.basin.contact import Balance, Contact, Shadow
 from diffwave.solver.basin.grid import AXES, Grid, Pair, initial_elevation, make_grid
-from diffwave.solver.basin.inflow import IMPLICITNESS, Inflow, make_inflow
+from diffwave.solver.basin.inflow import make_inflow
 from diffwave.solver.basin.patches import Patches, make_layout
 from diffwave.solver.basin.skin import make_skin
+from diffwave.solver.basin.water import Bodies, Flow, Kick, Surface, Water, extrapolated, head_of
 from diffwave.solver.mechanics import Pose, make_mechanics
 from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Scheme
 from diffwave.solver.status import THINNEST, Status, first_of
-from diffwave.solver.stencils import at_least, crop, difference, mean
-
-
-class Surface(NamedTuple):
-    """The Boussinesq model's free surface."""
-
-    elevation: Array
-    rise: Array  # over the last step
-    lid: Array
-
-
-class Bodies(NamedTuple):
-    """The free coordinates now, their rates half a step ago, and two of their accelerations."""
-
-    coordinates: Array
-    rates: Array
-    applied: Array  # a step ago
-    accelerations: Array  # now
-    awash: Array
-    touching: Array
-
-
-class Flow(NamedTuple):
-    """The state. Whatever a case has no use for is None."""
-
-    level: Array
-    sideways: Array  # the part of it that came along y, which the layers damp apart
-    discharge: Pair  # half a step ago
-    push: Pair  # the nonlinear terms, a step ago
-    head: Array  # now
-    applied: Array  # the head a step ago
-    surface: Surface | None
-    bodies: Bodies
-    converged: Array
-
-
-class Kick(NamedTuple):
-    """The explicit part of a step."""
-
-    discharge: Pair
-    push: Pair
-    conductance: Pair  # the change of discharge per unit fall of head across each face
-    loss: Array
+from diffwave.solver.stencils import difference, mean
 
 
 class PlanView(Scheme):
     """Shallow water or the Boussinesq model, with any hulls in any motion."""
 
     domain: Basin
-    grid: Grid
-    inflow: Inflow | None
+    water: Water
     contact: Contact | None
     initial: Array
     gauges: Pair
     rest_potential: Array
-    floor: Array
     dispersive: bool = eqx.field(static=True)
     resolution: Resolution = eqx.field(static=True)
+
+    @property
+    def grid(self) -> Grid:
+        """The cells."""
+        return self.water.grid
 
     def start(self) -> Flow:
         coordinates, level, lid = self.mechanics.start(), self.initial, 0 * self.initial
@@ -129,78 +83,8 @@ class PlanView(Scheme):
             coordinates=bodies.coordinates + dt * rates,
             rates=rates,
             applied=applied,
-            accelerations=_ahead(applied, bodies.applied, first),
+            accelerations=extrapolated(applied, bodies.applied, first),
         )
-
-    def _depths(self, flow: Flow) -> Pair:
-        """The depth that carries the flow. The Boussinesq model's follows the hulls alone."""
-        level = flow.level if flow.surface is None else flow.surface.lid
-        return momentum.face_depths(self.grid, level, self.floor)
-
-    def _current(self, tick: Array, flow: Flow, head: Array) -> tuple[Pair, Pair, Pair]:
-        """The discharge now, the depth, and the rate of discharge that the head causes."""
-        grid, depth, pulls = self.grid, self._depths(flow), []
-        for axis in AXES:
-            slope = grid.gradient(head, axis)
-            if self.inflow is not None:
-                slope += self.inflow.gradient(tick, axis)
-            pulls.append(-self.gravity * depth[axis] * slope * (grid.face_depth[axis] > 0))
-        lag = jnp.where(tick == 0, 0.0, self.resolution.dt / 2)
-        current = tuple(flow.discharge[i] + lag * (flow.push[i] + pulls[i]) for i in AXES)
-        return current, depth, tuple(pulls)
-
-    def _kick(self, tick: Array, flow: Flow, head: Array, clear: Array) -> Kick:
-        grid, dt, g = self.grid, self.resolution.dt, self.gravity
-        current, depth, pull = self._current(tick, flow, head)
-        advected = momentum.advection(grid, current, depth)
-        if flow.surface is None:
-            velocity = tuple(flow.discharge[i] / depth[i] for i in AXES)
-            cells = at_least(grid.depth + flow.level, self.floor)
-            extra, loss = momentum.bores(grid, g, dt, cells, velocity, clear)
-        else:  # The part of g h ∇ζ that the moving surface adds.
-            whole, loss = momentum.face_depths(grid, flow.level, self.floor), jnp.zeros(())
-            slopes = (grid.gradient(flow.surface.elevation, i) for i in AXES)
-            extra = tuple(-g * (whole[i] - depth[i]) * slope for i, slope in enumerate(slopes))
-        push = tuple(momentum.in_domain(grid, i) * (advected[i] + extra[i]) for i in AXES)
-        span, kept = jnp.where(tick == 0, dt / 2, dt), [grid.yielding(i, faces=True) for i in AXES]
-        return Kick(
-            tuple(
-                (2 * kept[i] - 1) * flow.discharge[i] + kept[i] * span * (push[i] + pull[i])
-                for i in AXES
-            ),
-            push,
-            tuple(kept[i] * span * g * depth[i] / grid.sides[i] for i in AXES),
-            loss,
-        )
-
-    def _drift(self, tick: Array, flow: Flow, discharge: Pair) -> tuple[Array, Array]:
-        """The level and its sideways part, a step later."""
-        grid, falls = self.grid, []
-        for axis in AXES:
-            spread = difference(discharge[axis], axis) / grid.sides[axis]
-            if self.inflow is not None:
-                spread += self.inflow.divergence(tick + 1, axis)
-            falls.append(self.resolution.dt * spread)
-        if flow.sideways is None:
-            return flow.level - falls[0] - falls[1], None
-        parts = flow.level - flow.sideways, flow.sideways
-        ahead = [(2 * parts[i] - falls[i]) * grid.yielding(i) - parts[i] for i in AXES]
-        return ahead[0] + ahead[1], ahead[1]
-
-    def _surface_ahead(
-        self, flow: Flow, patches: Patches, head: Array, shadow: Shadow, first: Array
-    ) -> tuple[Array, Array]:
-        """The free surface on the patches a step later, and its derivative by the head."""
-        if flow.surface is None:
-            return _ahead(head, patches.take(flow.applied), first), jnp.where(first, 1.0, 2.0)
-        inertia = self.grid.depth[None] / (3 * self.gravity * self.resolution.dt**2) + IMPLICITNESS
-        # Under a hull this surface holds no water, and would ring for ever if it were not damped.
-        damping = jnp.sqrt(inertia) * (1 - smoothstep(shadow.open / 0.05))
-        inertia, (elevation, rise, _) = jnp.where(first, 2.0, 1.0) * inertia, flow.surface
-        gain = 1 / (inertia + damping)
-        return elevation[None] + gain * (
-            head - elevation[None] + (inertia - damping) * rise[None]
-        ), gain
 
     def _implicit_step(self, tick: Array, flow: Flow) -> tuple[Flow, Kick, Array]:
         """The next flow, its explicit part, and the force that each degree of freedom lacks."""
@@ -212,10 +96,10 @@ class PlanView(Scheme):
         share, last, now = patches.window**2, patches.take(flow.head), patches.take(flow.level)
         guess = now + share * (last - now)
         head = patches.add(flow.level, guess - now)
-        kick = self._kick(tick, flow, head, patches.add(jnp.ones_like(head), -share))
+        kick = self.water.kick(tick, flow, head, patches.add(jnp.ones_like(head), -share))
 
-        surface, gain = self._surface_ahead(flow, patches, guess, shadow, first)
-        level = patches.take(self._drift(tick, flow, kick.discharge)[0])
+        surface, gain = self.water.surface_ahead(flow, patches, guess, shadow, first)
+        level = patches.take(self.water.drift(tick, flow, kick.discharge)[0])
         conductance = [patches.take(kick.conductance[i], i) for i in AXES]
         weights = [jnp.ones_like(head) / grid.yielding(i) for i in AXES]
         weights = [patches.take(weight) for weight in weights]
@@ -228,7 +112,7 @@ class PlanView(Scheme):
         loads = self.mechanics.loads(tick + 2, pose.motion, pose.velocity).force
 
         def lacking(head: Array, accelerations: Array) -> Array:
-            excess = _ahead(head, patches.take(flow.applied), first) - last
+            excess = extrapolated(head, patches.take(flow.applied), first) - last
             force = contact.fluid_force(shadow, pose, accelerations, excess)
             return contact.unbalanced(force, pose, accelerations, loads)
 
@@ -240,9 +124,9 @@ class PlanView(Scheme):
             patches.add(kick.discharge[i], -conductance[i] * difference(change, i + 1), i)
             for i in AXES
         )
-        level, sideways = self._drift(tick, flow, discharge)
+        level, sideways = self.water.drift(tick, flow, discharge)
         bodies = self._moved(flow.bodies, bodies.applied + quickened, first)
-        ahead = _ahead(guess + change, patches.take(flow.applied), first)
+        ahead = extrapolated(guess + change, patches.take(flow.applied), first)
         lifted = None
         if flow.surface is not None:
             elevation = (surface + gain * change)[0]
@@ -263,8 +147,8 @@ class PlanView(Scheme):
 
     def advance(self, tick: Array, flow: Flow, running: Array) -> Advance:
         if self.contact is None:
-            kick, lacking = self._kick(tick, flow, flow.level, 1.0), 0.0
-            level, sideways = self._drift(tick, flow, kick.discharge)
+            kick, lacking = self.water.kick(tick, flow, flow.level, 1.0), 0.0
+            level, sideways = self.water.drift(tick, flow, kick.discharge)
             new = flow._replace(
                 level=level, sideways=sideways, discharge=kick.discharge, push=kick.push
             )
@@ -272,40 +156,19 @@ class PlanView(Scheme):
             new, kick, lacking = self._implicit_step(tick, flow)
         pose = self._pose(tick + 2, new.bodies)
         loads = self.mechanics.loads(tick + 2, pose.motion, pose.velocity)
+        driven = any(body.prescribed for body in self.mechanics.bodies)
         powers = Powers(
             loads.delivered,
-            self.density * self._inflow(flow, new),
-            (lacking * pose.velocity).sum(),
+            self.density * self.water.entering_power(flow, new),
+            (lacking * pose.velocity).sum() if driven else 0.0,
             loads.absorbed,
             loads.lost,
             self.density * kick.loss,
         )
         return Advance(jax.tree.map(lambda a, b: jnp.where(running, a, b), new, flow), powers)
 
-    def _inflow(self, flow: Flow, new: Flow) -> Array:
-        """The power, over ρ, that enters through the open sides."""
-        grid, power = self.grid, jnp.zeros(())
-        for axis, side in np.argwhere(self.domain.open).tolist():
-            face, across = grid.spans[axis][side], slice(*grid.spans[1 - axis])
-
-            def line(field: Array, index: int, axis: int = axis, across: slice = across) -> Array:
-                return jax.lax.index_in_dim(field, index, axis, keepdims=False)[across]
-
-            head = sum(line(_head(f), face - i) for f in (flow, new) for i in (0, 1)) / 4
-            discharge = line(new.discharge[axis], face)
-            speed = discharge / line(grid.face_depth[axis], face)
-            flux = (discharge * (self.gravity * head + speed**2 / 2)).sum()
-            power += (1 - 2 * side) * grid.sides[1 - axis] * flux
-        return power
-
     def health(self, tick: Array, flow: Flow) -> Health:
-        grid, bodies, dt = self.grid, flow.bodies, self.resolution.dt
-        depth = grid.depth + flow.level
-        calm = self.dispersive | (self.gravity * depth * ((dt / grid.sides) ** 2).sum() < 1)
-        for axis in AXES:
-            speed = abs(crop(flow.discharge[axis], 1, 0, axis))
-            calm &= speed <= grid.depth * (grid.sides[axis] / dt)
-        worst = jnp.where(calm, jnp.where(depth > THINNEST * grid.depth, 0.0, 1.0), 2.0).max()
+        grid, bodies, water = self.grid, flow.bodies, self.water.failure(flow)
         grounded, adrift = jnp.bool(False), bodies.touching
         if self.contact is not None and self.contact.skins:
             motion = self._pose(tick, bodies).motion
@@ -322,8 +185,8 @@ class PlanView(Scheme):
         status = first_of(
             (grounded, Status.GROUNDED),
             (adrift, Status.ADRIFT),
-            (worst == 2, Status.UNSTABLE),
-            (worst == 1, Status.DRIED),
+            (water == Status.UNSTABLE, Status.UNSTABLE),
+            (water == Status.DRIED, Status.DRIED),
             (~flow.converged, Status.NOT_CONVERGED),
         )
         return Health(status, bodies.awash, jnp.zeros_like(bodies.awash))
@@ -337,24 +200,15 @@ class PlanView(Scheme):
         surface = flow.head if flow.surface is None else flow.surface.elevation
         return surface, patches.add(cover, shadow.cover), shadow
 
-    def _kinetic(self, tick: Array, flow: Flow) -> Array:
-        """Of the water in the domain, over ρ."""
-        grid, (current, depth, _) = self.grid, self._current(tick, flow, _head(flow))
-        energy = sum(grid.within(mean(current[i] ** 2 / depth[i], i)).sum() for i in AXES)
-        if flow.surface is not None:  # Its rise is half a step old, and its head tells the rest.
-            elevation, rise, _ = flow.surface
-            dt, inertia = self.resolution.dt, grid.depth / (3 * self.gravity)
-            inertia += IMPLICITNESS * dt**2
-            speed = rise / dt + dt / 2 * (flow.head - elevation) / inertia
-            free = 1 - self._seen(flow, self._pose(tick, flow.bodies))[1]
-            energy += grid.within(free * self.gravity * inertia * speed**2).sum()
-        return grid.area * energy / 2
-
     def measure(self, tick: Array, flow: Flow) -> Measures:
         grid, pose, weight = self.grid, self._pose(tick, flow.bodies), self.density * self.gravity
         surface, cover, shadow = self._seen(flow, pose)
         potential = grid.area * grid.within((1 - cover) * surface**2).sum() / 2
-        kinetic, force, wetted = self._kinetic(tick, flow), 0 * pose.motion, jnp.zeros(0)
+        kinetic, force, wetted = (
+            self.water.kinetic_energy(tick, flow, cover),
+            0 * pose.motion,
+            jnp.zeros(0),
+        )
         if self.contact is not None and shadow is not None:
             head = self._patches(pose.motion).take(flow.head)
             potential += grid.area * (head * (shadow.lid - shadow.cover * head / 2)).sum()
@@ -383,9 +237,9 @@ class PlanView(Scheme):
         )
 
     def fields(self, tick: Array, flow: Flow) -> Fields:
-        grid, head = self.grid, _head(flow)
+        grid, head = self.grid, head_of(flow)
         surface, cover, _ = self._seen(flow, self._pose(tick, flow.bodies))
-        current, _, _ = self._current(tick, flow, head)
+        current, _, _ = self.water.current(tick, flow, head)
         x, y = (midpoints(grid.faces(i))[slice(*grid.spans[i])] for i in AXES)
         pressure = self.density * self.gravity * (cover * head - flow.level + (1 - cover) * surface)
         return Fields(
@@ -397,15 +251,6 @@ class PlanView(Scheme):
             grid.within(pressure),
             y,
         )
-
-
-def _ahead(now: Array, before: Array, first: Array) -> Array:
-    """The next value, extrapolated. A run starts from rest, so the first step has no trend."""
-    return jnp.where(first, now, 2 * now - before)
-
-
-def _head(flow: Flow) -> Array:
-    return flow.level if flow.head is None else flow.head
 
 
 def _visible(surface: Array, level: Array, cover: Array) -> Array:
@@ -427,18 +272,21 @@ def make_plan_view(case: Case, hulls: dict[str, Hull]) -> PlanView:
         exact = jnp.array([_buoyancy(hulls[name]) for name in case.bodies]).reshape(rest.shape)
         contact = eqx.tree_at(lambda c: c.offset, contact, exact - shadow.force)
         potential = shadow.potential
+    domain = plan.basin_of(case)
+    floor, sides = (
+        THINNEST / 2 * domain.depths.min(),
+        tuple(map(tuple, np.argwhere(domain.open).tolist())),
+    )
     return PlanView(
         mechanics=mechanics,
         density=water.density,
         gravity=water.gravity,
-        domain=plan.basin_of(case),
-        grid=grid,
-        inflow=make_inflow(case, grid),
+        domain=domain,
+        water=Water(grid, make_inflow(case, grid), water.gravity, floor, sides, case.resolution.dt),
         contact=contact,
         initial=initial_elevation(case, grid),
         gauges=grid.readers(case.run.gauges.reshape(-1, 2)),
         rest_potential=potential,
-        floor=THINNEST / 2 * case.domain.depths.min(),
         dispersive=dispersive,
         resolution=case.resolution,
     )

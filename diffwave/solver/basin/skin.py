@@ -68,7 +68,7 @@ class Skin(eqx.Module):
         depth = spline.read(head) - at[2][:, None]
         wet, pressure, potential = _ramp(depth, self.softness[:, None])
 
-        # For each of the six motions: how fast a point moves along x, y and z, and how fast w grows.
+        # For each of the six motions: how fast a point moves along x, y and −z, and w grows.
         zero, one, (x, y, z), (ax, ay, az) = 0 * arm[0], 1 + 0 * arm[0], arm, area
         speeds = [
             [one, zero, zero, zero, z, -y],
