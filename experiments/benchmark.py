@@ -47,7 +47,7 @@ def schemes():
             found[0][:, 0] - dw.exact.return_to_equilibrium(case, np.arange(101) / 10)
         ).max()
         print(
-            f"  {case.numerics.scheme}: {error:.2e} m in {times[-1]:.3g} s (compiling {first:.1f} s)"
+            f"  {case.numerics.scheme}: {error:.2e} m, {times[-1]:.3g} s (compiling {first:.1f} s)"
         )
     print(f"  ratio {times[1] / times[0]:,.0f}")
 
@@ -208,9 +208,7 @@ def basin():
     cases = tank(200), tank(200, barge=False), tank(400, steps=200)
     cases += (tank(200, model="boussinesq", steps=20),)
     first, best = race(*((dw.simulate, case) for case in cases), laps=3)
-    print(
-        f"  200 x 200: {best[0]:.2f} s (first call {first[0]:.0f} s), {best[1]:.2f} s without the barge"
-    )
+    print(f"  200 x 200: {best[0]:.2f} s (first call {first[0]:.0f} s), {best[1]:.2f} s empty")
     print(f"  400 x 400: {5 * best[2] / best[0]:.1f} times as much for each step")
     print(f"  boussinesq: {50 * best[3] / best[0]:.0f} times as much for each step")
 

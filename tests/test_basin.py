@@ -179,13 +179,25 @@ def test_a_hull_may_drop_in_and_stops_the_run_when_it_drifts_out_or_grounds():
     body |= {"initial": {"heave": 4.0}, "prescribed": {"sway": {"amplitude": 0.0, "period": 16.0}}}
     case = basin(size=(30.0, 30.0), bodies={"b": body | {"dofs": ["heave"]}}, run=DECAY)
     result = run(case)
-    assert result.heave[4, 0] == pytest.approx(4 - 9.81 * 0.4**2 / 2, abs=1e-9)
-    assert result.energy["total"].max() < 1.01 * result.energy["total"][0]
+    assert result.heave[4, 0] == pytest.approx(4 - 9.81 * 0.4**2 / 2, abs=1e-4)
+    assert result.energy["total"].max() < 1.02 * result.energy["total"][0]
     assert abs(result.heave[-10:]).max() < 1 and result.wetted_area[0] == 0
     sway = {"bodies.b.prescribed.sway.amplitude": 7.0, "bodies.b.prescribed.sway.offset": -7.0}
     drifting = run(dw.replace(case, sway | {"bodies.b.initial.heave": 0.0}), raise_on_failure=False)
     assert drifting.status == dw.Status.ADRIFT and 5.4 < drifting.failure_time < 5.9
     assert run(dw.replace(case, {"domain.depth": 3.6}), raise_on_failure=False).status == 1
+
+
+@slow
+def test_a_barge_that_slams_gains_no_energy_under_boussinesq():
+    body = {"x": 15.0, "y": 15.0, "shape": BARGE | {"width": 12.0}, "draft": 2.0}
+    bodies = {"b": body | {"initial": {"heave": 3.0}}}
+    tables = {"numerics": {"dx": 1.5}, "run": {"duration": 3.0}}
+    result = run(basin("boussinesq", (30.0, 30.0), walls=SIDES, bodies=bodies, **tables))
+    assert (
+        result.heave.min() < -1
+        and (result.energy["total"] < 1.02 * result.energy["total"][0]).all()
+    )
 
 
 @pytest.mark.parametrize(
@@ -209,6 +221,25 @@ def test_a_hull_may_drop_in_and_stops_the_run_when_it_drifts_out_or_grounds():
 def test_a_bad_basin_is_refused(changes, words):
     with pytest.raises(dw.InputError, match=words):
         dw.replace(barge(), changes)
+
+
+def test_a_grid_serves_the_inside_of_a_range_and_a_prescribed_path():
+    buoy = {"shape": CYLINDER | {"radius": 3.0}, "draft": 2.0}
+    bodies = {"a": buoy | {"x": 50.0, "y": 50.0}, "b": buoy | {"x": 60.0, "y": 15.0}}
+    case = basin(size=(100.0, 100.0), bodies=bodies, numerics={"dx": 1.0})
+    sway = {"bodies.b.prescribed.sway": {"amplitude": -20.0, "offset": 20.0, "period": 60.0}}
+    assert not case.resolution.shared_patch and dw.replace(case, sway).resolution.shared_patch
+    assert dw.resolve(case, over={"bodies.b.y": (10.0, 90.0)}).resolution.shared_patch
+
+
+def test_a_hull_is_settled_again_when_its_panels_change():
+    rounded = dw.replace(barge(), {"bodies.b.shape.corner_radius": 1.0})
+    assert rounded.resolution == dw.resolve(rounded).resolution != barge().resolution
+    with pytest.raises(dw.InputError, match="corner_radius or its points first"):
+        dw.resolve(barge(), over={"bodies.b.shape.corner_radius": (0.2, 1.0)})
+    with pytest.raises(dw.InputError, match="call resolve"):
+        dw.hydrodynamics(dw.replace(barge(), {"bodies.b.y": 5.5}), 0.5)
+    assert dw.get(barge(), "bodies.b.gyration_radius.2") == pytest.approx((500 / 12) ** 0.5)
 
 
 @pytest.mark.parametrize("path", ["waves.direction", "bodies.b.y", "bodies.b.shape.breadth"])

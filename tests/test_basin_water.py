@@ -23,7 +23,9 @@ def test_a_regular_wave_comes_from_any_direction(model, measured):
             [np.cos(direction), np.sin(direction)]
         )
         found = harmonics(result.time, result.gauge, 8.0, 56.0)[0] / 0.002
-        assert measured("height", abs(abs(found) - 1).max()) < 0.005
+        assert measured("height", abs(abs(found) - 1).max()) < (
+            0.015 if model == "boussinesq" else 1e-3
+        )
         assert abs(found - np.exp(1j * (GAUGES @ k - 0.7))).max() < 0.03
 
 

@@ -90,7 +90,7 @@ def test_a_small_body_moves_with_a_long_wave(model, measured):
     tables = {
         "waves": regular(0.02, 20.0, ramp=20.0),
         "run": {"duration": 70.0},
-        "numerics": {"dx": 0.25},
+        "numerics": {"dx": 0.25, "dt": 0.05 if model == "boussinesq" else 0.03},
     }
     result = run(flume(model, 20.0, 2.0, bodies={"b": body}, **tables))
     omega = np.pi / 10

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import equinox as eqx
@@ -89,15 +89,16 @@ def _derived(case: Case, keys: _Keys) -> Any:
             return getattr(resolution, key)
         case ("model", "modes"):
             return resolution.modes
-        case ("bodies", name, key):
+        case ("bodies", name, key, *index):
             rest = case.hulls()[name].rest
-            return {
+            value = {
                 "mass": rest.mass,
                 "draft": rest.draft,
                 "gravity_offset": rest.gravity[:2] if case.domain.PLAN else rest.gravity[0],
                 "gravity_height": rest.gravity[-1],
                 "gyration_radius": rest.gyration_radius(),
             }.get(key)
+            return value[_index(value, tuple(index))] if index and value is not None else value
     return None
 
 
@@ -211,6 +212,11 @@ def _restructures(case: Case, path: str, value: Any) -> bool:
         new = is_table or getattr(case, keys[0], case) is None
     elif (body := case.bodies.get(keys[1])) is None:
         return False
+    elif case.domain.PLAN and keys[2] == "shape" and len(keys) == 4 and not is_table:
+        old = getattr(body.shape, keys[3], value)  # A hull's panels are counted when it is settled.
+        if keys[3] in ("points", "triangles"):
+            return isinstance(value, Sized) and len(value) != len(old)
+        return keys[3] == "corner_radius" and old is None
     elif keys[2] == "hinge":
         return (body.hinge is None) != (value is None)
     elif keys[2] in ("initial", "prescribed") and len(keys) > 3 and not is_table:

@@ -10,10 +10,11 @@ import numpy as np
 from diffwave import limits
 from diffwave.arrays import Array, namespace
 from diffwave.case import solids
+from diffwave.case.body import Oscillation
 from diffwave.case.domain import Basin
 from diffwave.case.resolution import Resolution, ceil, tidy
 from diffwave.case.scales import Hull
-from diffwave.case.schema import Condition
+from diffwave.case.schema import Condition, KeyProblem
 from diffwave.case.waves import WaveTrain
 
 if TYPE_CHECKING:
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 SMEAR = 2.0  # cells beyond its own edge that a hull is spread over
 TAPER = 2.0  # cells beyond those, over which the step turns from implicit to explicit
 DEFAULT_CELLS = 160_000  # The most that a default grid takes.
+OTHER_PANELS = (
+    "has other panels than the grid was settled for; give it its corner_radius or its points first."
+)
 _MARGIN, _LAYER = 3, 12
 _ROOM = 1.15  # for a hull to grow by `replace`
 
@@ -40,7 +44,8 @@ def cell_sizes(case: "Case", resolution: Resolution) -> Array:
 def reach(h: Hull) -> Array:
     """How far from its centre of gravity a hull can extend along x and y, however it may turn."""
     xp, moving = namespace(h.rest), h.body.moving
-    yaws, tilts = "yaw" in moving, ("pitch" in moving, "roll" in moving)
+    yaws = "yaw" in moving or h.body.heading is not None
+    tilts = ("pitch" in moving, "roll" in moving)
     sweeps = [
         [1, yaws, tilts[0] or (yaws and tilts[1])],
         [yaws, 1, tilts[1] or (yaws and tilts[0])],
@@ -49,6 +54,19 @@ def reach(h: Hull) -> Array:
         sweeps = [[1, 1, 1]] * 2
     squares = h.rest.outline.reshape(-1, 3) ** 2 @ np.array(sweeps, dtype=float).T
     return xp.sqrt(squares.max(axis=0))
+
+
+def _travel(h: Hull) -> np.ndarray:
+    """The least and greatest surge and sway that a body is known to make."""
+    ranges = []
+    for dof in ("surge", "sway"):
+        places = [0.0, float(h.body.initial.get(dof, 0.0))]
+        if isinstance(motion := h.body.prescribed.get(dof), Oscillation):
+            places += [motion.offset - motion.amplitude, motion.offset + motion.amplitude]
+        elif motion is not None:
+            places += list(motion.values)
+        ranges.append([min(places), max(places)])
+    return np.array(ranges)
 
 
 def panel_counts(resolution: Resolution, name: str) -> np.ndarray:
@@ -87,19 +105,24 @@ def settle_plan(cases: list["Case"], hulls: list[dict[str, Hull]], grid: Resolut
     centres = np.array([[h.rest.centre[:2] for h in each.values()] for each in hulls]) / sides
     reaches = np.array([[reach(h) for h in each.values()] for each in hulls]) / sides
     reaches = _ROOM * reaches.max(axis=0) + SMEAR
-    roams = any({"surge", "sway"} & set(body.moving) for body in case.bodies.values())
+    travel = np.array([[_travel(h) for h in each.values()] for each in hulls]) / sides[..., None]
+    low, high = centres + travel[..., 0], centres + travel[..., 1]
+    roams = any({"surge", "sway"} & set(body.free) for body in case.bodies.values())
     outer = reaches + TAPER + (reaches if roams else 1.0)
+    low, high = (low - outer).min(axis=0), (high + outer).max(axis=0)
     shared = any(
-        (abs(centres[:, a] - centres[:, b]) < outer[a] + outer[b]).all(axis=1).any()
+        ((low[a] < high[b]) & (low[b] < high[a])).all()
         for a, b in itertools.combinations(range(len(outer)), 2)
     )
     span = 2 * (reaches.max(axis=0) + TAPER)
     if shared:
-        span = ((centres + outer).max(axis=1) - (centres - outer).min(axis=1)).max(axis=0)
+        span = high.max(axis=0) - low.min(axis=0)
 
     panels = []
     for name in grid.order:
         options = [_counts(each.bodies[name].shape.panels(), sides.min()) for each in cases]
+        if len({option.shape for option in options}) > 1:
+            raise KeyProblem(f"bodies.{name}.shape", OTHER_PANELS)
         counts = np.max(options, axis=0)
         points = int(counts.prod(axis=1).sum())
         limits.require(f"bodies.{name}.shape", points, limits.HULL_POINTS, "points", "raise dx")
@@ -132,7 +155,7 @@ def placement_conditions(case: "Case", hulls: dict[str, Hull]) -> Iterator[Condi
     for name, h in hulls.items():
         low, high = bounds({name: h})
         for axis, key in enumerate("xy"):
-            slack = 1e-6 * size[axis]
+            slack = 4e-3 * h.half_width  # A round hull's corners stand that far outside it.
             yield Condition(
                 (low[axis] > -slack) & (high[axis] < size[axis] + slack),
                 f"bodies.{name}.{key}",
@@ -156,6 +179,13 @@ def placement_conditions(case: "Case", hulls: dict[str, Hull]) -> Iterator[Condi
         )
 
 
+def admits(case: "Case", direction: Array) -> Array:
+    """Whether waves that travel in this direction can come in through an open side."""
+    xp = namespace(direction)
+    ahead = xp.stack([xp.cos(direction), xp.sin(direction)])
+    return (basin_of(case).open * xp.stack([ahead, -ahead], axis=1) > 1e-6).any()
+
+
 def water_conditions(case: "Case") -> Iterator[Condition]:
     """That gauges lie in the basin, that waves have a way in, and that the bed starts wet."""
     domain, xp = basin_of(case), namespace(case)
@@ -169,9 +199,8 @@ def water_conditions(case: "Case") -> Iterator[Condition]:
         ),
     )
     if isinstance(case.waves, WaveTrain):
-        ahead = xp.stack([xp.cos(case.waves.bearing()), xp.sin(case.waves.bearing())])
         yield Condition(
-            (domain.open * xp.stack([ahead, -ahead], axis=1) > 1e-6).any(),
+            admits(case, case.waves.bearing()),
             "waves.direction",
             lambda: "the waves would come through a wall; make that side of the domain 'open'.",
         )
@@ -192,18 +221,18 @@ def patch_conditions(
     if not hulls:
         return
     xp, sides = namespace(case, hulls), cell_sizes(case, resolution)
-    reaches = np.reshape(resolution.reaches, (-1, 2))
+    reaches, everywhere = np.reshape(resolution.reaches, (-1, 2)), case.model.kind == "boussinesq"
     for (name, h), most in zip(hulls.items(), reaches, strict=True):
         lengths, counts = h.body.shape.panels().lengths(), panel_counts(resolution, name)
         fine = lengths.shape == counts.shape and (lengths < 1.01 * sides.min() * counts).all()
         yield Condition(
-            (reach(h) / sides + SMEAR < most + 0.01).all() & fine,
+            ((reach(h) / sides + SMEAR < most + 0.01).all() | everywhere) & fine,
             f"bodies.{name}.shape",
             lambda: "has outgrown the grid that was settled for it; call resolve.",
         )
     centres = xp.stack([h.rest.centre[:2] / sides for h in hulls.values()])
     yield Condition(
-        patches_hold(centres, resolution),
+        patches_hold(centres, resolution) | everywhere,
         f"bodies.{resolution.order[-1]}.x",
         lambda: "the bodies have moved too far for the grid that was settled; call resolve.",
     )

@@ -211,7 +211,8 @@ def excursion(case: "Case", hulls: dict[str, Hull]) -> Array:
         rises.append(abs(case.initial.elevation[:, 1]).max())
         rises += [] if case.initial.relief is None else [abs(case.initial.relief).max()]
     for h in hulls.values():
-        rises += [abs(shift) * (dof in h.body.free) / 2 for dof, shift in h.body.initial.items()]
+        released = (dof for dof in h.body.free if dof != "yaw")
+        rises += [abs(h.body.initial[dof]) / 2 for dof in released if dof in h.body.initial]
         wave_speed = (case.water.gravity * h.depth) ** 0.5
         rises += [m.typical()[1] * h.half_width / wave_speed for m in h.body.prescribed.values()]
     return xp.stack(rises).max()
@@ -292,7 +293,10 @@ def load_rate(case: "Case", hulls: dict[str, Hull], name: str, rise: Array = 0.0
     for dof in h.body.free:
         stiffness, damping = buoyant_stiffness(case, h, dof), 0.0
         arm = 2 * h.half_width if dof in ROTATIONS else 1.0
-        stiffness += sum(line.stiffness for line in h.body.mooring.values()) * arm**2
+        lever = arm
+        if case.domain.PLAN and dof in ROTATIONS:
+            lever = xp.maximum(arm, abs(h.rest.outline).max())
+        stiffness += sum(line.stiffness for line in h.body.mooring.values()) * lever**2
         for other, owner in case.bodies.items():
             if (pto := owner.pto.get(dof)) is not None and name in (other, pto.relative_to):
                 both_move = 1 if pto.relative_to is None else 2

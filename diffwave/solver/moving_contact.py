@@ -30,7 +30,7 @@ from diffwave.solver.initial import initial_surface, initial_water
 from diffwave.solver.mechanics import Pose, make_mechanics
 from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Scheme
 from diffwave.solver.status import THINNEST, Status, first_of
-from diffwave.solver.stencils import difference, extend, mean, pick
+from diffwave.solver.stencils import difference, extend, mean, neighbours, pick
 
 
 class Flow(NamedTuple):
@@ -81,12 +81,24 @@ class MovingContact(Scheme):
     def _impulse(self, depth: Array) -> Array:
         return self.advection.cells.spacing / (self.advection.cells.width * depth)
 
+    def _gentle(self, steps: Array) -> Array:
+        """Near 0 in cells across which a hull's side takes a steep step, and 1 elsewhere.
+
+        A wall that moves along x is smeared to a slope of about draft / 2dx, which on a coarse grid
+        would pass for a real one. Its sweep is no vertical velocity, of the water or of a jet.
+        """
+        size = jnp.diff(self.advection.cells.faces)
+        if not self.immersion.blended:
+            return columns.gentle(steps / size)
+        draft = jnp.stack([rest.draft for rest in self.mechanics.rests]).min()
+        return columns.gentle(steps * jnp.hypot(1 / size, 25 / draft))
+
     def _elements(self, depth: Array) -> Array:
         """The kinetic energy of water that is this deep on each face."""
         cells, layered = self.advection.cells, self.model in ("finite-depth", "euler")
         vertical = self.model != "shallow-water"
         if self.model == "boussinesq":
-            vertical = columns.gentle(difference(depth - cells.face_depth) / jnp.diff(cells.faces))
+            vertical = self._gentle(difference(depth - cells.face_depth))
         modes = np.flatnonzero(~self.basis.upper_unknowns())
         return columns.elements(
             columns.moments(self.basis, "whole")[:, modes[:, None], modes],
@@ -137,6 +149,10 @@ class MovingContact(Scheme):
             resistance = breaking.resistance(
                 cells, g, self.dt, share * guess.level, share * rising, clear
             )
+            if self.immersion.blended:
+                flat = self._gentle(difference(mean(extend(thickness / cells.area))))
+                before, after = neighbours(extend(flat))
+                resistance = resistance._replace(jetting=resistance.jetting * before * after)
             pressure, loss = resistance(cells, rising)
             rate -= stepped * difference(extend(pressure)) / impulse
         rise = calm

@@ -11,7 +11,7 @@ import numpy as np
 
 from diffwave import dispersion, limits
 from diffwave.arrays import Array, is_traced, midpoints
-from diffwave.case import scales
+from diffwave.case import checks, plan, scales
 from diffwave.case.case import Case, require_case
 from diffwave.case.schema import ANY, KeyProblem, Numbers, Range, suggest, within
 from diffwave.case.validity import depth_caution
@@ -146,7 +146,11 @@ def hydrodynamics(
     hulls = None
     if not is_traced(case):
         hulls = core.checked_hulls(case, stepped=False)
-        if not case.domain.PLAN:
+        assert hulls is not None
+        if isinstance(grid, tuple):
+            checks.require(basin.line_conditions(case, hulls, grid))
+            _warn_of_walls(case, directions)
+        else:
             _warn_of_overhangs(case, hulls)
     return _hydrodynamics(case, hulls, omega, directions, modes, grid)
 
@@ -174,6 +178,16 @@ def _cell_size(case: Case, highest: float | None) -> float:
     return resolution.hull_size if case.model.contact == "bernoulli" else dx
 
 
+def _warn_of_walls(case: Case, directions: Array) -> None:
+    if not is_traced(directions) and not all(plan.admits(case, each) for each in directions):
+        warnings.warn(
+            "Waves from a direction asked for would come through a wall, so their excitation means "
+            "nothing. Change wave_direction, or make that side of the domain 'open'.",
+            ValidityWarning,
+            stacklevel=3,
+        )
+
+
 def _warn_of_overhangs(case: Case, hulls: Any) -> None:
     for name, hull in hulls.items():
         wet, share = harmonic.wetted(hull), hull_stations(256, case.domain.REVOLVED)
@@ -195,7 +209,9 @@ def _hydrodynamics(
     sound = jnp.bool(True)
     if hulls is None:
         hulls = case.hulls()
-        sound = jnp.stack([condition.holds for condition in case.requirements(hulls)]).all()
+        needed = [*case.requirements(hulls)]
+        needed += basin.line_conditions(case, hulls, grid) if case.domain.PLAN else []
+        sound = jnp.stack([condition.holds for condition in needed]).all()
     if case.domain.PLAN:
         rigid = [(name, dof) for name in case.bodies for dof in case.domain.MOTIONS]
         solved = basin.solve(case, hulls, grid, omega, directions)

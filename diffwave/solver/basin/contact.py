@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from diffwave.arrays import Array
+from diffwave.arrays import Array, safe_divide
 from diffwave.case import rotations
 from diffwave.solver import chain
 from diffwave.solver.basin.grid import Grid, Pair
@@ -106,6 +106,18 @@ class Contact(eqx.Module):
             rates = _apply(_axes(pose.motion), self.mechanics.acceleration(pose, accelerations))
             force -= _apply(shadow.vertical_inertia, rates)
         return self.density * force
+
+    def slam(self, shadow: Shadow, before: Array, pose: Pose, dt: float) -> Array:
+        """The force that a change of the vertical inertia takes. A slow one conserves energy, but
+        water that is struck takes its whole momentum, and water that is left behind returns none.
+        """
+        growth = shadow.vertical_inertia - before
+        if not self.dispersive:
+            return jnp.zeros(growth.shape[:2])
+        share = safe_divide(growth[:, 2, 2:3], (shadow.vertical_inertia + before)[:, 2, 2:3])
+        sudden = jnp.tanh(100 * share)
+        momentum = _apply(growth, _apply(_axes(pose.motion), pose.velocity))
+        return -self.density * (1 + sudden) / 2 * momentum / dt
 
     def vertical_energy(self, shadow: Shadow, pose: Pose) -> Array:
         """The kinetic energy, over ρ, of the vertical velocity under the hulls."""

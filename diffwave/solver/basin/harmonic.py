@@ -7,6 +7,7 @@ fine over the hulls, grow away from them, and leave the real axis beyond each op
 frequency shallow water has φ = 0 on the waterline, and φ is one of the six elementary potentials.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
@@ -20,6 +21,7 @@ from diffwave.case.case import Case
 from diffwave.case.domain import DOFS
 from diffwave.case.resolution import Stretch, ceil
 from diffwave.case.scales import Hull
+from diffwave.case.schema import Condition
 from diffwave.solver import incident
 from diffwave.solver.basin.grid import AXES, Pair, along
 from diffwave.solver.basin.skin import make_skin, open_share
@@ -80,6 +82,22 @@ def lay_lines(case: Case, highest: float | None) -> tuple[Line, ...]:
     remedy = "leave out the highest frequencies, or shrink the domain"
     limits.require_memory(64.0 * many * few**2, "The basin's linear problem", remedy)
     return tuple(lines)
+
+
+def line_conditions(
+    case: Case, hulls: dict[str, Hull], lines: tuple[Line, ...]
+) -> Iterator[Condition]:
+    """That the hulls still leave room for the cells that were laid between them and the sides."""
+    (low, high), size = plan.bounds(hulls), plan.basin_of(case).size
+    for axis, line in enumerate(lines):
+        gaps = low[axis], size[axis] - high[axis]
+        for gap, stretch, walled in zip(gaps, line.stretches, line.walled, strict=True):
+            yield Condition(
+                ((gap > 1.5 * line.rim) | (stretch is None))
+                & ((gap < 4 * line.rim) | (not walled)),
+                "bodies",
+                lambda: "they have moved too far for the grid that was settled; call resolve.",
+            )
 
 
 def _faces(case: Case, line: Line, low: Array, high: Array, size: Array, k: Array) -> Array:

@@ -22,6 +22,10 @@ from diffwave.solver.scheme import Advance, Fields, Health, Measures, Powers, Sc
 from diffwave.solver.status import THINNEST, Status, first_of
 from diffwave.solver.stencils import difference, mean
 
+# Which cells are wet is decided before the solve. The spikes of head in a slam would make that
+# choice rattle and gain energy, so it is made from a head that follows by this share in each step.
+_FOLLOWING = 0.25
+
 
 class PlanView(Scheme):
     """Shallow water or the Boussinesq model, with any hulls in any motion."""
@@ -43,11 +47,12 @@ class PlanView(Scheme):
     def start(self) -> Flow:
         coordinates, level, lid = self.mechanics.start(), self.initial, 0 * self.initial
         rest, none = jnp.zeros_like(coordinates), jnp.zeros(len(self.mechanics.bodies), bool)
+        carried = jnp.zeros((len(none), 6, 6))
         if self.contact is not None:
             motion = self.mechanics.pose(0, coordinates, rest).motion
             patches, shadow = self._shadow(self.initial, motion)
             level = patches.add(level, shadow.lid + (shadow.open - 1) * patches.take(level))
-            lid = patches.add(lid, shadow.lid)
+            lid, carried = patches.add(lid, shadow.lid), shadow.vertical_inertia * self.dispersive
         still = tuple(jnp.zeros_like(depth) for depth in self.grid.face_depth)
         head = None if self.contact is None else self.initial
         return Flow(
@@ -57,8 +62,11 @@ class PlanView(Scheme):
             push=still,
             head=head,
             applied=head,
+            wetting=head,
             surface=Surface(self.initial, 0 * level, lid) if self.dispersive else None,
-            bodies=Bodies(coordinates, rest, rest, rest, none, jnp.bool(False)),
+            bodies=Bodies(
+                coordinates, rest, rest, rest, carried, 0 * carried[:, 0], none, jnp.bool(False)
+            ),
             converged=jnp.bool(True),
         )
 
@@ -92,14 +100,16 @@ class PlanView(Scheme):
         contact, grid, first, dt = self.contact, self.grid, tick == 0, self.resolution.dt
         bodies = self._moved(flow.bodies, flow.bodies.accelerations, first)
         pose = self._pose(tick + 2, bodies)
-        patches, shadow = self._shadow(flow.head, pose.motion)
+        patches = self._patches(pose.motion)
         share, last, now = patches.window**2, patches.take(flow.head), patches.take(flow.level)
         guess = now + share * (last - now)
         head = patches.add(flow.level, guess - now)
         kick = self.water.kick(tick, flow, head, patches.add(jnp.ones_like(head), -share))
 
-        surface, gain = self.water.surface_ahead(flow, patches, guess, shadow, first)
         level = patches.take(self.water.drift(tick, flow, kick.discharge)[0])
+        about = jnp.maximum(patches.take(flow.wetting), level)
+        shadow = contact.shadow(grid, patches, about, pose.motion)
+        surface, gain = self.water.surface_ahead(flow, patches, guess, shadow, first)
         conductance = [patches.take(kick.conductance[i], i) for i in AXES]
         weights = [jnp.ones_like(head) / grid.yielding(i) for i in AXES]
         weights = [patches.take(weight) for weight in weights]
@@ -110,10 +120,11 @@ class PlanView(Scheme):
             weights[0] * weights[1],
         )
         loads = self.mechanics.loads(tick + 2, pose.motion, pose.velocity).force
+        slam = contact.slam(shadow, flow.bodies.carried, pose, dt)
 
         def lacking(head: Array, accelerations: Array) -> Array:
-            excess = extrapolated(head, patches.take(flow.applied), first) - last
-            force = contact.fluid_force(shadow, pose, accelerations, excess)
+            excess = extrapolated(head, patches.take(flow.applied), first) - about
+            force = contact.fluid_force(shadow, pose, accelerations, excess) + slam
             return contact.unbalanced(force, pose, accelerations, loads)
 
         lack = lacking(guess, bodies.accelerations) / jnp.where(first, 1.0, 2.0)
@@ -127,9 +138,10 @@ class PlanView(Scheme):
         level, sideways = self.water.drift(tick, flow, discharge)
         bodies = self._moved(flow.bodies, bodies.applied + quickened, first)
         ahead = extrapolated(guess + change, patches.take(flow.applied), first)
-        lifted = None
+        applied, lifted = patches.add(head, change), None
+        wetting = flow.wetting + _FOLLOWING * (applied - flow.wetting)
         if flow.surface is not None:
-            elevation = (surface + gain * change)[0]
+            wetting = elevation = (surface + gain * change)[0]
             lid = level - shadow.open[0] * elevation
             lifted = Surface(elevation, elevation - flow.surface.elevation, lid)
         new = Flow(
@@ -138,9 +150,15 @@ class PlanView(Scheme):
             discharge,
             kick.push,
             patches.add(level, share * (ahead - patches.take(level))),
-            patches.add(head, change),
+            applied,
+            wetting,
             lifted,
-            bodies._replace(awash=shadow.awash, touching=(shadow.cover > 1.15).any()),
+            bodies._replace(
+                carried=shadow.vertical_inertia if self.dispersive else bodies.carried,
+                slam=slam,
+                awash=shadow.awash,
+                touching=(shadow.cover > 1.15).any(),
+            ),
             found,
         )
         return new, kick, lacking(guess + change, bodies.accelerations)
@@ -196,7 +214,7 @@ class PlanView(Scheme):
         cover = jnp.zeros_like(flow.level)
         if self.contact is None:
             return flow.level, cover, None
-        patches, shadow = self._shadow(flow.head, pose.motion)
+        patches, shadow = self._shadow(_wetting(flow), pose.motion)
         surface = flow.head if flow.surface is None else flow.surface.elevation
         return surface, patches.add(cover, shadow.cover), shadow
 
@@ -204,18 +222,19 @@ class PlanView(Scheme):
         grid, pose, weight = self.grid, self._pose(tick, flow.bodies), self.density * self.gravity
         surface, cover, shadow = self._seen(flow, pose)
         potential = grid.area * grid.within((1 - cover) * surface**2).sum() / 2
-        kinetic, force, wetted = (
-            self.water.kinetic_energy(tick, flow, cover),
-            0 * pose.motion,
-            jnp.zeros(0),
-        )
+        kinetic = self.water.kinetic_energy(tick, flow, cover)
+        force, wetted = 0 * pose.motion, jnp.zeros(0)
         if self.contact is not None and shadow is not None:
-            head = self._patches(pose.motion).take(flow.head)
+            patches = self._patches(pose.motion)
+            head, excess = patches.take(_wetting(flow)), patches.take(flow.head - _wetting(flow))
             potential += grid.area * (head * (shadow.lid - shadow.cover * head / 2)).sum()
             potential += shadow.potential - self.rest_potential
             potential -= (self.contact.offset * pose.motion).sum()
-            force = self.contact.fluid_force(shadow, pose, flow.bodies.accelerations, 0 * head)
-            force, wetted = force + weight * self.contact.offset, shadow.wetted_area
+            force = self.contact.fluid_force(shadow, pose, flow.bodies.accelerations, excess)
+            force, wetted = (
+                force + flow.bodies.slam + weight * self.contact.offset,
+                shadow.wetted_area,
+            )
             kinetic += self.contact.vertical_energy(shadow, pose)
 
         def read(field: Array) -> Array:
@@ -251,6 +270,10 @@ class PlanView(Scheme):
             grid.within(pressure),
             y,
         )
+
+
+def _wetting(flow: Flow) -> Array:
+    return jnp.maximum(flow.wetting, flow.level)
 
 
 def _visible(surface: Array, level: Array, cover: Array) -> Array:

@@ -19,6 +19,7 @@ from diffwave.arrays import Array, safe_divide, safe_sqrt, smoothstep
 from diffwave.case import plan, rotations, solids
 from diffwave.case.case import Case
 from diffwave.case.scales import Hull
+from diffwave.case.schema import KeyProblem
 from diffwave.solver.basin.spline import make_spline
 
 
@@ -134,7 +135,10 @@ def _ramp(depth: Array, softness: Array) -> tuple[Array, Array, Array]:
 def make_skin(case: Case, name: str, hull: Hull, finer: int = 1) -> Skin:
     """The points that a case was settled with for one hull, or some times as many each way."""
     rest, counts = hull.rest, finer * plan.panel_counts(case.resolution, name)
-    pieces = hull.body.shape.panels().cut(counts)
+    panels = hull.body.shape.panels()
+    if len(panels.corners) != len(counts):
+        raise KeyProblem(f"bodies.{name}.shape", plan.OTHER_PANELS)
+    pieces = panels.cut(counts)
     pieces = (pieces - rest.gravity[None, None]) @ rest.attitude.T
     halves = solids.halves(pieces)
     parts = solids.area_vectors(halves)

@@ -36,6 +36,8 @@ class Bodies(NamedTuple):
     rates: Array
     applied: Array  # a step ago
     accelerations: Array  # now
+    carried: Array  # the vertical inertia of the water under them
+    slam: Array  # the force that its growth takes
     awash: Array
     touching: Array
 
@@ -49,6 +51,7 @@ class Flow(NamedTuple):
     push: Pair  # the nonlinear terms, a step ago
     head: Array  # now
     applied: Array  # the head a step ago
+    wetting: Array  # the level below which a hull is taken to be wet
     surface: Surface | None
     bodies: Bodies
     converged: Array
