@@ -35,6 +35,16 @@ def configured():
     diffwave.configure()
 
 
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="record.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
 def pytest_addoption(parser):
     parser.addoption("--measured", action="store_true", help="list what the validations measured")
 

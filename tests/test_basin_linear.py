@@ -98,6 +98,16 @@ def test_coefficients_match_those_of_the_other_domains(model, measured):
 
 
 @slow
+def test_distant_buoys_are_coupled_as_point_absorbers_are(measured):
+    buoy = {"shape": CYLINDER | {"radius": 2.0}, "draft": 2.0}
+    bodies = {"a": buoy | {"x": 5.0, "y": 5.0}, "b": buoy | {"x": 29.0, "y": 23.0}}
+    hydro, k = coefficients(basin(bodies=bodies), 0.5), 0.5 / 98.1**0.5
+    damping = hydro.radiation_damping[0]
+    assert hydro.dofs == ("a__Heave", "b__Heave")
+    assert abs(measured("error", damping[0, 1] / damping[0, 0] - special.j0(30 * k))) < 0.01
+
+
+@slow
 def test_gradients_of_coefficients(measured):
     def measure(case):
         hydro = dw.hydrodynamics(case, [1.0], ["Heave", "Pitch"], 0.3)

@@ -68,7 +68,7 @@ def lay_lines(case: Case, highest: float | None) -> tuple[Line, ...]:
     bare = domain.open.all() and not domain.depth.ndim and domain.relief is None
     lines = []
     for (before, span, after), opens in zip(gaps, domain.open, strict=True):
-        rim, ends = _RIM * near, ((before, (dx, near)), (after, (near, dx)))
+        rim, ends = float(_RIM * near), ((before, (dx, near)), (after, (near, dx)))
         close = [gap < 2 * rim for gap, _ in ends]
         walled = tuple(bool(c and not o) for c, o in zip(close, opens, strict=True))
         stretches = tuple(

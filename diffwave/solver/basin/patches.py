@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from diffwave.arrays import Array, smoothstep
+from diffwave.arrays import Array, safe_divide, smoothstep
 from diffwave.case import plan
 from diffwave.case.case import Case
 from diffwave.solver.basin.grid import AXES, Grid, Pair, along
@@ -112,11 +112,15 @@ def solve(
 
     tolerance = jnp.finfo(load.dtype).eps ** 0.5
     inverse = layout.preconditioner(*jax.lax.stop_gradient((window, diagonal, links)))
-    y, _ = jax.scipy.sparse.linalg.cg(
-        matrix, load, tol=tolerance, maxiter=200 + 20 * max(layout.shape), M=inverse
-    )
-    missed = ((matrix(y) - load) ** 2).sum()
-    found = missed <= 100 * tolerance**2 * (load**2).sum() + jnp.finfo(load.dtype).tiny ** 0.5
+
+    def iterate(matrix: Callable, load: Array) -> tuple[Array, Array]:
+        # Far ahead of the first wave the load is so small that its square would underflow.
+        size = abs(load).max()
+        unit, most = safe_divide(load, size), 200 + 20 * max(layout.shape)
+        y, _ = jax.scipy.sparse.linalg.cg(matrix, unit, tol=tolerance, maxiter=most, M=inverse)
+        return size * y, ((matrix(y) - unit) ** 2).sum() <= 100 * tolerance**2 * (unit**2).sum()
+
+    y, found = jax.lax.custom_linear_solve(matrix, load, iterate, symmetric=True, has_aux=True)
     return window * y, found
 
 
