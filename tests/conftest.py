@@ -1,8 +1,14 @@
+import gc
 import os
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+# Tracing makes millions of objects that stay alive, and searching them for garbage is slow.
+gc.set_threshold(200_000)
+if "PYTEST_XDIST_WORKER" in os.environ:  # XLA's threads would only fight the other workers'.
+    os.environ.setdefault("PJRT_NPROC", "1")
 
 PUBLISHED = {
     "dingemans-bar": "github.com/NumericalMathematics/DispersiveShallowWater.jl",

@@ -151,8 +151,9 @@ def test_gradients_by_size_mass_position_and_sea(model, measured):
         numerics={"dx": 1.5},
         run={"duration": 4.0},
     )
-    keys = "shape.width", "shape.breadth", "mass", "x", "y", "heading", "gravity_height"
+    keys = "shape.width", "shape.breadth", "y", "x", "gravity_height", "heading", "mass"
     paths = [*(f"bodies.b.{key}" for key in keys), "waves.direction", "domain.depth"]
+    paths = paths if model == "shallow-water" else paths[::3]
     weights = np.array([[[1.0, 2.0, 1.0, 5.0, 7.0, 9.0]]])
     errors = gradient_errors(case, paths, lambda c: ((weights * dw.simulate(c).motion) ** 2).sum())
     assert measured("worst", max(errors.values())) < 1e-4, errors

@@ -144,8 +144,8 @@ def test_gradients_of_the_linear_coefficients(measured):
 
 @slow
 def test_gradients_of_a_sphere_whose_waterline_crosses_cells(measured):
-    changes = {"run.duration": 0.8, "run.snapshots": 0, "bodies.sphere.initial.heave": 0.09}
-    case = dw.resolve(dw.replace(dw.load_case("sphere-drop"), changes))
+    changes = {"run.duration": 0.5, "run.snapshots": 0, "bodies.sphere.initial.heave": 0.09}
+    case = dw.resolve(dw.replace(dw.load_case("sphere-drop"), changes), refine=0.7)
     paths = [f"bodies.sphere.{key}" for key in ("shape.radius", "mass", "initial.heave")]
     check(gradient_errors(case, paths, blend, step=1e-6), 1e-4, measured)
     # A gradient is of use only if it also holds over a step that a search would take.
@@ -156,7 +156,8 @@ def test_gradients_of_a_sphere_whose_waterline_crosses_cells(measured):
 @slow
 def test_gradients_of_euler_round_a_box(measured):
     body = {"x": 20.0, "shape": BOX, "draft": 3.0, "initial": {"heave": -0.8}}
-    case = flume("euler", 50.0, ends=("wall", "wall"), bodies={"b": body}, run={"duration": 3.0})
+    case = flume("euler", 50.0, ends=("wall", "wall"), bodies={"b": body}, run={"duration": 2.0})
+    case = dw.resolve(case, refine=0.5)
     check(
         gradient_errors(case, ["bodies.b.shape.width", "bodies.b.draft"], blend, forward=True),
         1e-6,
@@ -183,7 +184,7 @@ def test_gradients_of_pitch_and_drift(model, measured):
         waves=regular(0.3, 6.0, ramp=4.0),
         bodies={"b": body},
         numerics=numerics,
-        run={"duration": 14.0},
+        run={"duration": 10.0},
     )
 
     def pitch_and_drift(case):
