@@ -36,7 +36,7 @@ def race(*calls, laps=7):
 def schemes():
     """The time to reach the paper's best error in its drop test, with each scheme."""
     papers = dw.replace(paper_tables.paper_case("paper-drop", 0.00625), {"run.snapshots": 0})
-    ours = dw.replace(papers, {"numerics.scheme": "staggered", "numerics.dx": 1.2})
+    ours = dw.replace(papers, {"numerics.scheme": "staggered", "numerics.dx": 1.0})
     heave, times = jax.jit(lambda case: dw.simulate(case).heave), []
     for case in (ours, papers):
         first, run = time.perf_counter(), heave.lower(case := jax.device_put(case)).compile()
@@ -84,7 +84,7 @@ def peers():
             "PyClaw": (others.pyclaw, start),
         }
         errors = {name: error(*call) for name, call in codes.items()}
-        matched = round(1.02 * cells * (errors["diffwave"] / errors["PyClaw"]) ** 0.5)
+        matched = round(1.03 * cells * (errors["diffwave"] / errors["PyClaw"]) ** 0.5)
         codes[name := f"diffwave on {matched} cells"] = final, tank(matched)[0]
         errors[name] = error(*codes[name])
         _, times = race(*codes.values(), laps=15 if cells == 400 else 3)
@@ -118,7 +118,7 @@ def gradients():
     cases["moving contact, shallow water"] = section(
         "shallow-water", numerics__waterline="moving", **short
     )
-    cases["euler"] = section("euler", **short)
+    cases["euler"] = section("euler", run__duration=2.0)
     for name, case in cases.items():
         points = dw.get(case, "bodies.b.shape.points")
 
@@ -150,7 +150,7 @@ def scaling():
         _, (base, wide, long) = race(*calls)
         step = 1e6 * long / (10 * steps)
         print(
-            f"  {model}: cells x{wide / base:.1f}, steps x{long / base:.1f}, {step:.3g} µs a step"
+            f"  {model}: cells x{wide / base:.1f}, steps x{long / base:.1f}, {step:,.1f} µs a step"
         )
 
 
@@ -206,11 +206,11 @@ def basin():
         )
 
     cases = tank(200), tank(200, barge=False), tank(400, steps=200)
-    cases += (tank(200, model="boussinesq", steps=20),)
+    cases += (tank(200, model="boussinesq", steps=50),)
     first, best = race(*((dw.simulate, case) for case in cases), laps=3)
     print(f"  200 x 200: {best[0]:.2f} s (first call {first[0]:.0f} s), {best[1]:.2f} s empty")
     print(f"  400 x 400: {5 * best[2] / best[0]:.1f} times as much for each step")
-    print(f"  boussinesq: {50 * best[3] / best[0]:.0f} times as much for each step")
+    print(f"  boussinesq: {20 * best[3] / best[0]:.0f} times as much for each step")
 
     def swing(draft):
         return (dw.simulate(dw.replace(cases[0], {"bodies.b.draft": draft})).motion ** 2).sum()

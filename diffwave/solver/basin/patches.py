@@ -45,7 +45,7 @@ class Patches(NamedTuple):
 class Layout(eqx.Module):
     """How the patches follow the bodies."""
 
-    modes: Pair | None  # of the whole grid's Laplacian along each axis: vectors, and values
+    modes: tuple[Array, ...] | None  # of the whole grid, if that is the patch
     shape: tuple[int, ...] = eqx.field(static=True)
     reaches: tuple[float, ...] = eqx.field(static=True)
     shared: bool = eqx.field(static=True)
@@ -80,19 +80,25 @@ class Layout(eqx.Module):
 
     def preconditioner(self, window: Array, diagonal: Array, links: Pair) -> Callable:
         """An approximate inverse of `solve`'s matrix: its diagonal on a patch, and on the whole
-        grid the exact inverse for level, open water."""
+        grid the exact inverse for open water, by modes along y and elimination along x."""
         if self.modes is None:
             near = sum(2 * mean(extend(links[i], axis=i + 1), i + 1) for i in AXES)
             inverse = 1 / (diagonal + window**2 * near)
             return lambda residual: inverse * residual
-        (first, x_values, x_weights), (second, y_values, y_weights) = self.modes
+        vectors, values, x_weights, y_weights = self.modes
         storage = (diagonal[0] / jnp.outer(x_weights, y_weights)).mean()
-        x_link = (links[0][0] / y_weights[None]).max()
+        x_links = extend((links[0][0] / y_weights[None]).mean(axis=1))
         y_link = (links[1][0] / x_weights[:, None]).max()
-        inverse = 1 / (storage + x_link * x_values[:, None] + y_link * y_values[None])
-        return lambda residual: (first @ (inverse * (first.T @ residual[0] @ second)) @ second.T)[
-            None
-        ]
+        middle = jnp.outer(storage + y_link * values, x_weights) + 2 * mean(x_links)[None]
+        below, above = (jnp.broadcast_to(-x, middle.shape) for x in (x_links[:-1], x_links[1:]))
+
+        def inverse_of(residual: Array) -> Array:
+            load = (residual[0] @ vectors).T[..., None]
+            return (
+                vectors @ jax.lax.linalg.tridiagonal_solve(below, middle, above, load)[..., 0]
+            ).T[None]
+
+        return inverse_of
 
 
 def solve(
@@ -128,7 +134,7 @@ def make_layout(case: Case, grid: Grid) -> Layout | None:
     """The patches of a case; None if its step is wholly explicit."""
     resolution = case.resolution
     if case.model.kind == "boussinesq":
-        return Layout(tuple(_modes(grid, axis) for axis in AXES), grid.depth.shape, (), True)
+        return Layout(_modes(grid), grid.depth.shape, (), True)
     if not case.bodies:
         return None
     reaches = dict(zip(resolution.order, np.reshape(resolution.reaches, (-1, 2)), strict=True))
@@ -140,13 +146,13 @@ def make_layout(case: Case, grid: Grid) -> Layout | None:
     )
 
 
-def _modes(grid: Grid, axis: int) -> tuple[Array, Array, Array]:
-    """The eigenvectors and eigenvalues of the Laplacian along an axis, and the weights of its
-    cells, both of which the layers change."""
-    count = grid.depth.shape[axis]
-    weights = jnp.ravel(along(jnp.ones(count), axis) / grid.yielding(axis))
-    links = jnp.ravel(along(jnp.ones(count + 1), axis) * grid.yielding(axis, faces=True))[1:-1]
+def _modes(grid: Grid) -> tuple[Array, ...]:
+    """The eigenvectors and eigenvalues of the Laplacian along y, and the weights of the cells along
+    x and y, all of which the layers change."""
+    counts = grid.depth.shape
+    weights = [jnp.ravel(along(jnp.ones(n), i) / grid.yielding(i)) for i, n in enumerate(counts)]
+    links = jnp.ravel(jnp.ones((1, counts[1] + 1)) * grid.yielding(1, faces=True))[1:-1]
     weights, links = jax.lax.stop_gradient((weights, links))
-    steps = np.diff(np.eye(count), axis=0) / jnp.sqrt(weights)[None]
+    steps = np.diff(np.eye(counts[1]), axis=0) / jnp.sqrt(weights[1])[None]
     values, vectors = jnp.linalg.eigh(steps.T @ (links[:, None] * steps))
-    return vectors / jnp.sqrt(weights)[:, None], values, weights
+    return vectors / jnp.sqrt(weights[1])[:, None], values, *weights
