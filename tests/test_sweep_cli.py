@@ -38,7 +38,7 @@ def test_the_command_writes_what_python_returns(tmp_path, capsys):
     with (out / "members.csv").open() as file:
         rows = list(csv.DictReader(file))
     for row in rows:
-        where = {DRAFT: row[f"{DRAFT} [m]"], DAMPING: row[f"{DAMPING} [N s/m/m]"]}
+        where = {DRAFT: row[f"{DRAFT} [m]"], DAMPING: row[f"{DAMPING} [N s/m per m]"]}
         member = expected.sel({k: float(v) for k, v in where.items()})
         member = member.sel({"waves.seed": int(row["waves.seed"])})
         assert float(row["heave_std float [m]"]) == member.heave_std.item()

@@ -68,13 +68,16 @@ class Contact(eqx.Module):
         """The x and y of each centre of gravity."""
         return jnp.array([skin.centre[:2] for skin in self.skins]).reshape(-1, 2) + motion[:, :2]
 
-    def shadow(self, grid: Grid, patches: Patches, head: Array, motion: Array) -> Shadow:
-        """The hulls at a motion, under a head on the patches."""
+    def shadow(
+        self, grid: Grid, patches: Patches, head: Array, motion: Array, *, every: bool = False
+    ) -> Shadow:
+        """The hulls under a head on the patches. Slopes are for the `moving` motions, or all."""
+        moving = tuple(range(6)) if every else self.moving
         prints: list[Footprint] = []
         for b, skin in enumerate(self.skins):
             own = 0 if self.layout.shared else b
             corner = (patches.origins[own] - grid.first) * grid.sides
-            prints.append(skin(head[own], motion[b], corner, grid.sides, self.moving))
+            prints.append(skin(head[own], motion[b], corner, grid.sides, moving))
 
         def each(values: list[Array], *shape: int) -> Array:
             return jnp.stack(values) if values else jnp.zeros((0, *shape))
@@ -96,7 +99,7 @@ class Contact(eqx.Module):
 
     def _pushed(self, shadow: Shadow, head: Array) -> Array:
         """The force, over ρg, of a change of head."""
-        moving = np.eye(6)[list(self.moving)]
+        moving = np.eye(6)[slice(None) if shadow.slopes.shape[-1] == 6 else list(self.moving)]
         return -(shadow.slopes * head[..., None]).sum(axis=(1, 2)) @ moving
 
     def fluid_force(self, shadow: Shadow, pose: Pose, accelerations: Array, head: Array) -> Array:

@@ -77,7 +77,9 @@ class PlanView(Scheme):
     def _shadow(self, head: Array, motion: Array) -> tuple[Patches, Shadow]:
         assert self.contact is not None
         patches = self._patches(motion)
-        return patches, self.contact.shadow(self.grid, patches, patches.take(head), motion)
+        return patches, self.contact.shadow(
+            self.grid, patches, patches.take(head), motion, every=True
+        )
 
     def _pose(self, tick: Array, bodies: Bodies) -> Pose:
         rates = bodies.rates + self.resolution.dt / 2 * bodies.applied
