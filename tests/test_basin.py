@@ -186,7 +186,8 @@ def test_a_hull_may_drop_in_and_stops_the_run_when_it_drifts_out_or_grounds():
     sway = {"bodies.b.prescribed.sway.amplitude": 7.0, "bodies.b.prescribed.sway.offset": -7.0}
     drifting = run(dw.replace(case, sway | {"bodies.b.initial.heave": 0.0}), raise_on_failure=False)
     assert drifting.status == dw.Status.ADRIFT and 5.4 < drifting.failure_time < 5.9
-    assert run(dw.replace(case, {"domain.depth": 3.6}), raise_on_failure=False).status == 1
+    shallow = dw.replace(case, {"domain.depth": 3.3, "bodies.b.initial.heave": 1.5})
+    assert run(shallow, raise_on_failure=False).status == dw.Status.GROUNDED
 
 
 @slow

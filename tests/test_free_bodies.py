@@ -66,10 +66,10 @@ def released(refine, shape=BOX):
     return run(dw.resolve(case, refine=refine))
 
 
-@pytest.mark.parametrize("refinements", [(1,), pytest.param((0.5, 1), marks=pytest.mark.slow)])
-def test_a_pitched_box_keeps_volume_and_energy(refinements, measured):
+@pytest.mark.slow
+def test_a_pitched_box_keeps_volume_and_energy(measured):
     losses = []
-    for refine in refinements:
+    for refine in (0.5, 1):
         result = released(refine)
         assert measured("periods", np.count_nonzero(np.diff(result.motion[:, 0, 4] > 0)) / 2) >= 10
         assert np.ptp(result.volume) < 1e-12 * result.volume[0]

@@ -144,8 +144,8 @@ def test_gradients_of_the_linear_coefficients(measured):
 
 @slow
 def test_gradients_of_a_sphere_whose_waterline_crosses_cells(measured):
-    changes = {"run.duration": 0.5, "run.snapshots": 0, "bodies.sphere.initial.heave": 0.09}
-    case = dw.resolve(dw.replace(dw.load_case("sphere-drop"), changes), refine=0.7)
+    changes = {"run.duration": 0.8, "run.snapshots": 0, "bodies.sphere.initial.heave": 0.09}
+    case = dw.resolve(dw.replace(dw.load_case("sphere-drop"), changes))
     paths = [f"bodies.sphere.{key}" for key in ("shape.radius", "mass", "initial.heave")]
     check(gradient_errors(case, paths, blend, step=1e-6), 1e-4, measured)
     # A gradient is of use only if it also holds over a step that a search would take.

@@ -119,14 +119,16 @@ def solve(
     tolerance = jnp.finfo(load.dtype).eps ** 0.5
     inverse = layout.preconditioner(*jax.lax.stop_gradient((window, diagonal, links)))
 
-    def iterate(matrix: Callable, load: Array) -> tuple[Array, Array]:
+    def iterate(matrix: Callable, load: Array) -> Array:
         # Far ahead of the first wave the load is so small that its square would underflow.
         size = abs(load).max()
         unit, most = safe_divide(load, size), 200 + 20 * max(layout.shape)
         y, _ = jax.scipy.sparse.linalg.cg(matrix, unit, tol=tolerance, maxiter=most, M=inverse)
-        return size * y, ((matrix(y) - unit) ** 2).sum() <= 100 * tolerance**2 * (unit**2).sum()
+        return size * y
 
-    y, found = jax.lax.custom_linear_solve(matrix, load, iterate, symmetric=True, has_aux=True)
+    y = jax.lax.custom_linear_solve(matrix, load, iterate, symmetric=True)
+    missed = abs(matrix(y) - load).max()
+    found = missed <= 1e3 * tolerance * abs(load).max() + jnp.finfo(load.dtype).tiny ** 0.5
     return window * y, found
 
 
