@@ -137,7 +137,10 @@ def _needs(case: "Case", hulls: dict[str, Hull], solver: str) -> _Needs:
     for h in hulls.values():
         if solver == MOVING_CONTACT:
             # The loss in a slam is of first order, and only `euler` is exact enough to show it.
-            slams = case.model.kind == "euler" and h.body.initial.get("heave", 0) > h.rest.draft / 2
+            # A finer grid has more kinks in its gradient, so lesser drops go without.
+            slams = (
+                case.model.kind == "euler" and h.body.initial.get("heave", 0) > 0.8 * h.rest.draft
+            )
             near = min(near, float(h.half_width) / (34 if slams else 24))
         elif case.model.layered:
             near = min(near, float(min(h.size, h.clearance)) / 25)
