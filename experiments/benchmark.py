@@ -118,7 +118,7 @@ def gradients():
     cases["moving contact, shallow water"] = section(
         "shallow-water", numerics__waterline="moving", **short
     )
-    cases["euler"] = section("euler", run__duration=2.0)
+    cases["euler"] = section("euler", run__duration=1.0, run__sample_interval=0.5)
     for name, case in cases.items():
         points = dw.get(case, "bodies.b.shape.points")
 
