@@ -6,23 +6,26 @@ problem to be solved. A pinned unknown is one whose value is given (a Dirichlet 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Inexact, Int, Num
+from jaxtyping import Bool, Float, Inexact, Int, Integer, Num, Shaped
 
-from diffwave.numerics.arrays import Array
+from diffwave.numerics.arrays import Array, namespace
+from diffwave.numerics.stencils import opaque
 
 Elements: TypeAlias = Inexact[Array, "element two_n two_n"]
-_Block: TypeAlias = Inexact[Array, "n n"]
-_AtNode: TypeAlias = Inexact[Array, "n column"]
+_Rows: TypeAlias = Inexact[Array, "n width"]
+_AtNode: TypeAlias = Inexact[Array, "column n"]
 
 # These sizes affect only speed. Written-out arithmetic saves a library call but lengthens the
 # compiled code; a dense inverse takes one product, whose cost grows as the square of its size.
 _LIBRARY_COLUMNS = 4  # columns from which a product is left to the library
+_WRITTEN_ROWS = 20  # rows up to which a weighted sum of them is written out
+_VECTOR = 4  # numbers that a processor takes at once
 _INLINE_UNKNOWNS = 4  # unknowns up to which elimination is written out
 _DENSE = 200  # unknowns up to which a chain is inverted whole
 # Nodes in each piece of a longer chain. Longer pieces cost more, but leave fewer joints to solve.
@@ -60,11 +63,9 @@ def pin(elements: Elements, pinned: Bool[Array, "element+1 n"]) -> Elements:
     return elements * free[:, :, None] * free[:, None, :] + identity * (1 - free)[:, None, :]
 
 
-class Factors(NamedTuple):
-    """A matrix after block elimination from the first node on."""
-
-    inverses: Inexact[Array, "node n n"]  # the inverse of each pivot block
-    gains: Inexact[Array, "node n n"]  # that inverse times the block linking to the next node
+Factors: TypeAlias = Inexact[Array, "node n width"]
+"""A matrix after block elimination from the first node on. At each node, the first n columns are
+the inverse of the pivot block, and the next n are that inverse times the link to the next node."""
 
 
 def assemble(
@@ -86,18 +87,85 @@ def factor(
     Links may be given as their diagonals, as they are between the rows of a grid in two dimensions.
     Those pivots are large and may be indefinite, so LAPACK inverts them.
     """
+    if links.ndim == 3:
+        return eliminate(side_by_side(diagonal, links))[0]
 
-    def eliminate(fill: Inexact[Array, "n n"], blocks: tuple) -> tuple:
+    def by_library(fill: Inexact[Array, "n n"], blocks: tuple) -> tuple:
         pivot, link = blocks
-        if link.ndim == 1:
-            inverse = jnp.linalg.inv(pivot - fill)
-            gain = inverse * link[None]
-            return link[:, None] * gain, Factors(inverse, gain)
-        inverse = invert(pivot - fill)
-        gain = product(inverse, link)
-        return product(link.T, gain), Factors(inverse, gain)
+        inverse = jnp.linalg.inv(pivot - fill)
+        gain = inverse * link[None]
+        return link[:, None] * gain, jnp.concatenate([inverse, gain], axis=1)
 
-    return jax.lax.scan(eliminate, jnp.zeros_like(diagonal[0]), (diagonal, links))[1]
+    return jax.lax.scan(by_library, jnp.zeros_like(diagonal[0]), (diagonal, links))[1]
+
+
+def side_by_side(
+    diagonal: Inexact[Array, "*node n n"], link: Inexact[Array, "*node n n"]
+) -> Inexact[Array, "*node n width"]:
+    """A node's rows of the matrix, from its diagonal on, filled up to a whole number of vectors."""
+    xp, n = namespace(diagonal, link), diagonal.shape[-1]
+    filler = xp.zeros((*link.shape[:-1], -2 * n % _VECTOR), dtype=link.dtype)
+    return xp.concatenate([diagonal, link, filler], axis=-1)
+
+
+def eliminate(
+    nodes: Any, rows_at: Callable[[Any], _Rows] = lambda rows: rows
+) -> tuple[Factors, Inexact[Array, "n n"]]:
+    """The factors, and what the last node's link takes off the pivot of the node after it.
+
+    `nodes` holds each node's rows, as `side_by_side` lays them. Or `rows_at` makes those from the
+    node's part of `nodes`, so that they never leave the processor's cache.
+    """
+
+    def made(index: Integer[Array, ""] | int) -> _Rows:
+        return rows_at(jax.tree.map(lambda x: _entry(x, index), nodes))
+
+    def at_node(carry: tuple[_Rows, _Rows], following: Integer[Array, ""]) -> tuple:
+        rows, fill = carry  # Carried, the rows are made once and not again for each use.
+        swept = _swept(rows - fill)
+        taken = _rows_combined(rows[:, n : 2 * n].T, swept[:, n : 2 * n])
+        fill = jax.lax.dynamic_update_slice_in_dim(fill, taken, opaque(0), 1)
+        return (made(following), fill), swept
+
+    first, count = made(0), len(jax.tree.leaves(nodes)[0])
+    n, following = len(first), np.minimum(np.arange(1, count + 1, dtype=np.uint32), count - 1)
+    (_, fill), factors = jax.lax.scan(at_node, (first, jnp.zeros_like(first)), following)
+    return factors, fill[:, :n]
+
+
+def _entry(
+    x: Shaped[Array, "..."], index: Integer[Array, ""] | int, axis: int = 0
+) -> Shaped[Array, "..."]:
+    return jax.lax.dynamic_index_in_dim(x, index, axis, keepdims=False)
+
+
+def _swept(rows: Inexact[Array, "n width"]) -> Inexact[Array, "n width"]:
+    """[A⁻¹, A⁻¹B] from [A, B], by Gauss–Jordan sweeps without pivoting.
+
+    Each sweep is handed its row and its column, which lets XLA update the rest in place.
+    """
+    n, width = rows.shape
+    columns = np.arange(width, dtype=np.uint32)
+
+    def pivot(k: Integer[Array, ""], a: Inexact[Array, "n width"]) -> tuple:
+        row = _entry(a, k)
+        return a, jnp.where(columns == k, 1.0, row) * (1 / _entry(row, k)), _entry(a, k, axis=1)
+
+    def sweep(k: Integer[Array, ""], carry: tuple) -> tuple:
+        a, row, column = carry
+        a = jnp.where((columns == k)[None], 0.0, a) - column[:, None] * row[None]
+        return pivot(k + 1, jax.lax.dynamic_update_index_in_dim(a, row, k, 0))
+
+    return jax.lax.fori_loop(jnp.uint32(0), jnp.uint32(n), sweep, pivot(jnp.uint32(0), rows))[0]
+
+
+def _rows_combined(
+    weights: Inexact[Array, "result row"], rows: Inexact[Array, "row width"]
+) -> Inexact[Array, "result width"]:
+    """weights @ rows. XLA vectorises a written-out sum of rows, but not a reduction."""
+    if len(rows) > _WRITTEN_ROWS:
+        return weights @ rows
+    return sum(weights[:, k, None] * rows[None, k] for k in range(len(rows)))
 
 
 def invert(block: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
@@ -118,23 +186,39 @@ def invert(block: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
     return jax.lax.fori_loop(0, n, sweep, block)
 
 
+def reduce_load(
+    factors: Factors, load: Inexact[Array, "node column n"]
+) -> tuple[Inexact[Array, "node column n"], Inexact[Array, "column n"]]:
+    """The forward half of a solve, and what it takes off the load of the node after the last."""
+    n = load.shape[-1]
+
+    def forward(passed: _AtNode, node: tuple[_Rows, _AtNode]) -> tuple[_AtNode, _AtNode]:
+        both = _rows_combined(node[1] - passed, node[0])
+        return both[:, n : 2 * n], both[:, :n]
+
+    passed, reduced = jax.lax.scan(forward, jnp.zeros_like(load[0]), (factors, load))
+    return reduced, passed
+
+
+def substitute_back(
+    factors: Factors, reduced: Inexact[Array, "node column n"], beyond: Inexact[Array, "column n"]
+) -> Inexact[Array, "node column n"]:
+    """The other half, given the solution at the node after the last."""
+    n = reduced.shape[-1]
+
+    def backward(following: _AtNode, node: tuple[_Rows, _AtNode]) -> tuple[_AtNode, _AtNode]:
+        x = node[1] - _rows_combined(following, node[0][:, n : 2 * n].T)
+        return x, x
+
+    return jax.lax.scan(backward, beyond, (factors, reduced), reverse=True)[1]
+
+
 def substitute(
     factors: Factors, load: Inexact[Array, "node n column"]
 ) -> Inexact[Array, "node n column"]:
     """Solve with the result of `factor`."""
-    inverses, gains = factors
-
-    def forward(passed: _AtNode, node: tuple[_Block, _AtNode]) -> tuple[_AtNode, _AtNode]:
-        here = node[1] - passed
-        return product(node[0].T, here), here
-
-    def backward(following: _AtNode, node: tuple[_Block, _AtNode]) -> tuple[_AtNode, _AtNode]:
-        x = node[1] - product(node[0], following)
-        return x, x
-
-    zero: _AtNode = jnp.zeros_like(load[0])
-    reduced = product(inverses, jax.lax.scan(forward, zero, (gains, load))[1])
-    return jax.lax.scan(backward, zero, (gains, reduced), reverse=True)[1]
+    reduced, passed = reduce_load(factors, load.swapaxes(1, 2))
+    return substitute_back(factors, reduced, jnp.zeros_like(passed)).swapaxes(1, 2)
 
 
 def solver(

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jaxtyping import Float, Inexact, Shaped
+from jaxtyping import Float, Inexact, Shaped, UInt
 
 from diffwave.numerics.arrays import Array, Values
 
@@ -23,6 +23,11 @@ _Field: TypeAlias = Shaped[Array, "..."]
 # Up to this many single entries are placed by masks. Each mask is a pass over the whole array, so
 # more of them are copied instead.
 _MOST_MASKS = 16
+
+
+def opaque(position: int) -> UInt[Array, ""]:
+    """A position that XLA cannot see to be constant, or it would turn a copy there into a pad."""
+    return jax.lax.optimization_barrier(jnp.uint32(position))
 
 
 def _take(x: _Field, *, spans: _Spans, size: int, axis: int) -> _Field:
@@ -39,9 +44,7 @@ def _place(x: _Field, *, spans: _Spans, size: int, axis: int) -> _Field:
             here = jax.lax.broadcasted_iota(jnp.int32, whole.shape, axis) == start
             whole = jnp.where(here, part, whole)
             continue
-        # The barrier hides that the position is constant, or XLA would turn the copy into a pad.
-        position = jax.lax.optimization_barrier(jnp.uint32(start))
-        whole = jax.lax.dynamic_update_slice_in_dim(whole, part, position, axis)
+        whole = jax.lax.dynamic_update_slice_in_dim(whole, part, opaque(start), axis)
     return whole
 
 

@@ -23,8 +23,9 @@ from jaxtyping import Bool, Float, Inexact
 from numpy.polynomial import legendre
 
 from diffwave.fluid.line.cells import OnFaces
-from diffwave.numerics.arrays import Array, gauss, midpoints
-from diffwave.numerics.block_tridiagonal import Elements
+from diffwave.numerics.arrays import Array, gauss
+from diffwave.numerics.stencils import difference, mean
+from diffwave.numerics.weighted_elements import WeightedElements
 
 # The slope of a hull at which the Boussinesq model keeps half of its vertical velocity. A larger
 # one is truer under a steep bottom, but lets more of a wall's sideways motion pass for a rise.
@@ -108,7 +109,8 @@ def elements(
     rule: Float[Array, " element"] | float,
     vertical: Inexact[Array, " element"] | float | bool = 1.0,
     slopes: bool = True,
-) -> Elements:
+    level: bool = False,
+) -> WeightedElements:
     """The matrix M of each element of one layer, such that its energy is ½ρ ψᵀMψ.
 
     Args:
@@ -117,43 +119,44 @@ def elements(
         rule: The two-point rule of each element, for the horizontal velocity.
         vertical: 0 for elements whose vertical velocity is left out.
         slopes: Whether the slopes of the boundaries add to the vertical velocity.
+        level: Whether the lower boundary is known to be level, which saves three terms.
     """
     size, thickness = jnp.diff(area), top - bottom
     offset = np.sqrt(0.25 - np.broadcast_to(rule, size.shape))
-    horizontal = 0.0
+    shear = 0.0
     for xi in (0.5 - offset, 0.5 + offset):
-        shape = np.stack([1 - xi, xi], axis=1)
-        h, w2 = (f[:-1] * (1 - xi) + f[1:] * xi for f in (thickness, width**2))
+        shape = np.stack([1 - xi, xi])
+        h, w2 = (mean(f) + (xi - 0.5) * difference(f) for f in (thickness, width**2))
         weight = 0.5 * size / (h * jnp.where(w2 == 0, 1.0, w2))  # ψ is pinned on the axis.
-        horizontal += weight[:, None, None] * (shape[:, :, None] * shape[:, None, :])
+        shear += weight[None, None] * (shape[:, None] * shape[None])
 
     # One point for the vertical velocity: more would lock the elements along a steep hull.
-    h, sign, half = midpoints(thickness), np.array([-1.0, 1.0]), np.full(2, 0.5)
-    terms = [
-        (horizontal, moments[3]),
-        (_weighted_outer(vertical * h / size, sign, sign), moments[0]),
-    ]
+    h, sign, half = mean(thickness), np.array([-1.0, 1.0]), np.full(2, 0.5)
+    terms = [(_weighted_outer(vertical * h / size, sign, sign), moments[0])]
     if slopes:
-        rise, thickening = jnp.diff(bottom) / size, jnp.diff(thickness) / size
-        for slope, moment in ((rise, moments[1]), (thickening, moments[2])):
+        thickening = difference(thickness) / size
+        tilts = [(thickening, moments[2])]
+        terms.append((_weighted_outer(size * thickening**2 / h, half, half), moments[5]))
+        if not level:
+            rise = difference(bottom) / size
+            tilts.append((rise, moments[1]))
+            terms.append(
+                (_weighted_outer(2 * size * rise * thickening / h, half, half), moments[4])
+            )
+            shear += _weighted_outer(size * rise**2 / h, half, half)
+        for slope, moment in tilts:
             terms += [
                 (_weighted_outer(-slope, sign, half), moment),
                 (_weighted_outer(-slope, half, sign), moment.T),
             ]
-        for square, moment in zip(
-            (rise**2, 2 * rise * thickening, thickening**2), moments[3:], strict=True
-        ):
-            terms.append((_weighted_outer(size * square / h, half, half), moment))
-    along = jnp.stack([term[0] for term in terms], axis=-1)
-    up = np.stack([term[1] for term in terms]).astype(along.dtype)
-    n = up.shape[-1]
-    return jnp.einsum("eijt,tkl->eikjl", along, up).reshape(-1, 2 * n, 2 * n)
+    weights, matrices = zip((shear, moments[3]), *terms, strict=True)
+    return WeightedElements(jnp.stack(weights, axis=2), np.stack(matrices))
 
 
 def _weighted_outer(
     weight: Inexact[Array, " element"], left: Float[np.ndarray, "2"], right: Float[np.ndarray, "2"]
-) -> Inexact[Array, "element 2 2"]:
-    return weight[:, None, None] * np.outer(left, right)[None]
+) -> Inexact[Array, "2 2 element"]:
+    return weight[None, None] * np.outer(left, right)[..., None]
 
 
 def gentle(slope: Inexact[Array, " element"]) -> Inexact[Array, " element"]:

@@ -15,6 +15,7 @@ from diffwave.fluid.setup import Setup
 from diffwave.multibody.hull import Hull
 from diffwave.numerics.arrays import Array, Scalar, Values
 from diffwave.numerics.block_tridiagonal import Elements
+from diffwave.numerics.weighted_elements import WeightedElements
 
 Mode = tuple[str, str]
 """A body's name, and a degree of freedom or "flow": the discharge that passes under the hull."""
@@ -71,6 +72,7 @@ class MeshLayout(NamedTuple):
     faces: int
     stretched: tuple[int, int] = (0, 0)  # elements at each end that lie along complex x
     sloping: bool = False  # Whether the hulls' sides are part of their bottoms.
+    level: bool = False  # Whether the bed is known to be level.
 
     def under(self) -> Bool[np.ndarray, " element"]:
         """A mask of the elements under a hull."""
@@ -107,8 +109,14 @@ class Mesh(eqx.Module):
     heaving: Float[Array, "mode face"]  # 1 for the heave of the hull above
     plan: MeshLayout = eqx.field(static=True)
 
-    def elements(self, surface: OnFaces | float = 0.0, cut: OnFaces | None = None) -> Elements:
-        """The element matrices of the kinetic energy, at rest or for a moved surface and cut."""
+    def elements(self) -> Elements:
+        """The element matrices of the kinetic energy at rest."""
+        return self.energy().dense()
+
+    def energy(
+        self, surface: OnFaces | float = 0.0, cut: OnFaces | None = None
+    ) -> WeightedElements:
+        """The matrix of the kinetic energy, at rest or for a moved surface and cut."""
         plan, under = self.plan, self.plan.under()
         layered = plan.model in ("finite-depth", "euler")
         rule = np.where(under, columns.GAUSS, columns.BLENDED if layered else columns.LUMPED)
@@ -118,20 +126,24 @@ class Mesh(eqx.Module):
             vertical *= columns.gentle(under * jnp.diff(self.cut) / jnp.diff(self.x))
         surface, cut = surface + jnp.zeros_like(self.bed), self.cut if cut is None else cut
 
-        def layer(name: str, bottom: OnFaces, top: OnFaces) -> Elements:
+        def layer(
+            name: str, bottom: OnFaces, top: OnFaces, present: Bool[np.ndarray, " element"]
+        ) -> WeightedElements:
             moments = columns.moments(plan.basis, name)
-            return columns.elements(
+            weights, matrices = columns.elements(
                 moments, self.area, self.width, bottom, top,
-                rule=rule, vertical=vertical, slopes=layered,
+                rule=rule, vertical=vertical, slopes=layered, level=plan.level and name != "upper",
             )  # fmt: skip
+            return WeightedElements(weights * present[None, None, None], matrices)
 
         if not plan.hulls:
-            return layer("whole", self.bed, surface)
-        lower, under = layer("lower", self.bed, cut), under[:, None, None]
+            return layer("whole", self.bed, surface, ~under)
         if not plan.basis.upper:
-            return jnp.where(under, lower, layer("whole", self.bed, surface))
+            outside = layer("whole", self.bed, surface, ~under)
+            return layer("lower", self.bed, cut, under).joined(outside)
         # Under a hull the upper layer is dropped; it only has to stay finite there.
-        return lower + ~under * layer("upper", cut, jnp.where(plan.kept(), surface, cut + 1.0))
+        upper = layer("upper", cut, jnp.where(plan.kept(), surface, cut + 1.0), ~under)
+        return layer("lower", self.bed, cut, np.ones_like(under)).joined(upper)
 
 
 def cut_weights(line: Line) -> Float[Array, "face wall"]:
@@ -190,7 +202,14 @@ def build_mesh(
     hydrostatic = model.contact == "hydrostatic" and not model.layered
     sloping = not all(hull.walled for hull in hulls.values())
     plan = MeshLayout(
-        model.kind, hydrostatic, basis, tuple(line.hulls.values()), len(x), stretched, sloping
+        model.kind,
+        hydrostatic,
+        basis,
+        tuple(line.hulls.values()),
+        len(x),
+        stretched,
+        sloping,
+        not domain.depth.ndim,
     )
     area, width = domain.area_to(line.x), domain.width_at(line.x)
     return Mesh(line.x, area, width, -depth, cut, lift, jnp.asarray(heaving), plan)

@@ -9,6 +9,7 @@ so energy is conserved but for the time step and for breaking.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -22,10 +23,15 @@ from diffwave.fluid.line.ends import nonlinear_share
 from diffwave.fluid.line.fixed_waterline.gap import combine
 from diffwave.fluid.line.fixed_waterline.open_water import Instant, OpenWater, WaterRates
 from diffwave.fluid.line.mesh import Mesh, cut_weights
-from diffwave.numerics import block_tridiagonal
-from diffwave.numerics.arrays import Array
-from diffwave.numerics.block_tridiagonal import Elements
+from diffwave.numerics.arrays import Array, Flag
 from diffwave.numerics.stencils import at_least, difference, extend, neighbours
+from diffwave.numerics.weighted_elements import WeightedElements
+
+
+class _Flows(NamedTuple):
+    flow: Float[Array, "mesh_face unknown 1"]
+    responses: Float[Array, "mesh_face unknown row"]
+    inertia: Float[Array, "row moving"]
 
 
 class Euler(OpenWater):
@@ -45,7 +51,7 @@ class Euler(OpenWater):
         elevation = elevation * nonlinear_share(self.layers)
         return jnp.where(plan.under(), hulls, elevation[np.cumsum(plan.kept())[:-1] - 1])
 
-    def _elements(self, shift: Float[Array, " element"]) -> Elements:
+    def _energy(self, shift: Float[Array, " element"]) -> WeightedElements:
         mesh, under = self.mesh, self.mesh.plan.under()
 
         def on_faces(mask: Bool[np.ndarray, " element"]) -> Float[Array, " mesh_face"]:
@@ -55,92 +61,95 @@ class Euler(OpenWater):
 
         surface, floor = on_faces(~under), self.advection.floor
         if not mesh.plan.hulls:
-            return mesh.elements(at_least(surface - mesh.bed, floor) + mesh.bed)
+            return mesh.energy(at_least(surface - mesh.bed, floor) + mesh.bed)
         hulls, walls = on_faces(under), np.ravel(mesh.plan.hulls)
         beside = self.riding @ hulls[walls] + self.floating * surface
         cut = mesh.cut + jnp.where(mesh.plan.kept(), beside, hulls)
         cut = at_least(cut - mesh.bed, floor) + mesh.bed
-        return mesh.elements(at_least(surface - cut, floor) + cut, cut)
+        return mesh.energy(at_least(surface - cut, floor) + cut, cut)
 
-    def _flows(
-        self, now: Instant, elements: Elements, rows: int
-    ) -> tuple[Float[Array, "mesh_face unknown 1"], Float[Array, "mesh_face unknown row"]]:
+    def _flows(self, now: Instant, energy: WeightedElements, rows: int) -> _Flows:
         """The stream function, and that of a unit speed in each of the first modes."""
-        mesh = self.mesh
-        moved = combine(jnp.moveaxis(mesh.lift, -1, 0), now.speeds)
-        values = jnp.concatenate([moved[..., None], mesh.lift[..., :rows]], axis=-1)
-        load = jnp.zeros_like(values).at[mesh.plan.kept(), 0, 0].set(self.impulse * now.momentum)
-        flows = block_tridiagonal.solver(elements, mesh.plan.pinned())(load, values)
-        return flows[..., :1], flows[..., 1:]
+        plan, lift = self.mesh.plan, self.mesh.lift[..., :rows]
+        impulse = jnp.zeros((*lift.shape[:2], 1)).at[plan.kept(), 0, 0]
+        holding = jnp.zeros_like(lift)
+        for first, last in plan.hulls if rows else ():
+            first, last = max(first - 1, 0), last + 1
+            near = energy.part(first, last).apply(lift[first : last + 1])
+            holding += extend(near, first, len(lift) - last - 1)
+        load = jnp.concatenate([impulse.set(self.impulse * now.momentum), -holding], axis=-1)
+        solved = energy.solve(plan.pinned(), load)
+        responses = solved[..., 1:] + lift
+        moving = responses[..., : len(now.speeds)]
+        flow = solved[..., :1] + (moving * now.speeds[None, None]).sum(axis=-1, keepdims=True)
+        # A response loads only the hulls, so its energy with another is that with the other's lift.
+        return _Flows(flow, responses, jnp.einsum("fki,fkj->ij", holding, moving))
+
+    def _linearised(self, now: Instant) -> tuple[WeightedElements, Callable[..., Array]]:
+        """The kinetic energy, and the derivative of its weights by the shift."""
+        shift = self._shift(now.elevation, now.displacement)
+        matrices = []
+
+        def weights(shift: Float[Array, " element"]) -> Float[Array, "2 2 term element"]:
+            matrices.append((energy := self._energy(shift)).matrices)
+            return energy.weights
+
+        now_weights, derivative = jax.linearize(weights, shift)
+        return WeightedElements(now_weights, matrices[0]), derivative
 
     def prepare(self, now: Instant) -> breaking.Resistance:
-        cells, g = self.advection.cells, self.advection.gravity
-        flow, _ = self._flows(now, self._elements(self._shift(now.elevation, now.displacement)), 0)
-        rise = -cells.divergence(flow[self.mesh.plan.kept(), 0, 0])
-        share = nonlinear_share(self.layers)
-        return breaking.resistance(cells, g, self.dt, share * now.elevation, share * rise)
+        return breaking.Resistance(jnp.zeros_like(now.elevation), jnp.zeros_like(now.momentum))
 
-    def balance(self, now: Instant, held: breaking.Resistance, rows: int) -> WaterRates:
+    def balance(
+        self, now: Instant, held: breaking.Resistance, rows: int, first: Flag = True
+    ) -> WaterRates:
         mesh, cells, walls = self.mesh, self.advection.cells, self.walls
-        kept, under = mesh.plan.kept(), mesh.plan.under()
-        shift = self._shift(now.elevation, now.displacement)
-        elements, derivative = jax.linearize(self._elements, shift)
-        flow, responses = self._flows(now, elements, rows)
-        discharge = flow[kept, 0, 0]
-        energy_gradient = _energy_gradient(derivative, shift, flow)
+        kept, under, g = mesh.plan.kept(), mesh.plan.under(), self.advection.gravity
+        energy, derivative = self._linearised(now)
+        flow, responses, inertia = self._flows(now, energy, rows)
+        discharge, pairings = flow[kept, 0, 0], energy.pairings(flow[..., 0]) / 2
+        energy_gradient = _pulled_back(derivative, pairings)
 
-        lowering = cells.divergence(discharge)
+        lowering, share = cells.divergence(discharge), nonlinear_share(self.layers)
+        fresh = breaking.resistance(cells, g, self.dt, share * now.elevation, -share * lowering)
+        held = jax.tree.map(lambda new, old: jnp.where(first, new, old), fresh, held)
         pressure, loss = held(cells, -lowering)
-        kinetic_head = (
-            energy_gradient[np.flatnonzero(kept)[:-1]] * nonlinear_share(self.layers) / cells.area
-        )
-        head = cells.wet * (self.advection.gravity * now.elevation - kinetic_head + pressure)
+        kinetic_head = energy_gradient[np.flatnonzero(kept)[:-1]] * share / cells.area
+        head = cells.wet * (g * now.elevation - kinetic_head + pressure)
         push = -difference(extend(head)) * (self.impulse > 0)
         rate = push / jnp.where(self.impulse > 0, self.impulse, 1.0)
         rise, rate, inflow = self.with_layers(now, -lowering, rate, self.impulse * discharge)
 
-        reshaping = block_tridiagonal.apply(derivative(self._shift(rise, now.speeds)), flow)
+        reshaping = energy._replace(weights=derivative(self._shift(rise, now.speeds))).apply(flow)
         force = (
             (self.impulse * rate) @ responses[kept, 0]
             - (responses * reshaping).sum(axis=(0, 1))
             - walls.discharge[:rows] @ (walls.outwards * walls.beside(head))
             + mesh.heaving[:rows, :-1] @ (energy_gradient * under)
         )
-        moved = block_tridiagonal.apply(elements, responses[..., : len(now.speeds)])
-        return WaterRates(
-            rise,
-            rate,
-            discharge,
-            jnp.einsum("fki,fkj->ij", responses, moved),
-            force,
-            inflow,
-            loss,
-            (flow * block_tridiagonal.apply(elements, flow)).sum() / 2,
-        )
+        kinetic = (energy.weights * pairings).sum()
+        return WaterRates(rise, rate, discharge, inertia, force, inflow, loss, kinetic, held)
 
     def head_steps(self, now: Instant, change: Instant) -> Float[Array, " mesh_face"]:
         def momenta(
             *state: Float[Array, " _"],
         ) -> tuple[Float[Array, " mesh_face"], Float[Array, "mesh_face unknown 1"]]:
             then = Instant(now.tick, *state)
-            elements = self._elements(self._shift(then.elevation, then.displacement))
-            flow, _ = self._flows(then, elements, 0)
-            return block_tridiagonal.apply(elements, flow)[:, 0, 0], flow
+            energy = self._energy(self._shift(then.elevation, then.displacement))
+            flow = self._flows(then, energy, len(then.speeds)).flow
+            return energy.apply(flow)[:, 0, 0], flow
 
         _, rate, flow = jax.jvp(momenta, now[1:], change[1:], has_aux=True)
-        shift = self._shift(now.elevation, now.displacement)
-        energy_gradient = _energy_gradient(jax.linearize(self._elements, shift)[1], shift, flow)
+        energy, derivative = self._linearised(now)
+        energy_gradient = _pulled_back(derivative, energy.pairings(flow[..., 0]) / 2)
         return difference(extend(energy_gradient / jnp.diff(self.mesh.area))) - rate
 
 
-def _energy_gradient(
-    derivative: Callable[[Float[Array, " element"]], Elements],
-    shift: Float[Array, " element"],
-    flow: Float[Array, "mesh_face unknown 1"],
+def _pulled_back(
+    derivative: Callable[..., Array], by_weight: Float[Array, "2 2 term element"]
 ) -> Float[Array, " element"]:
-    """∂T/∂shift at a fixed stream function, given the elements' derivative by `shift`."""
-    ends = jnp.concatenate([flow[:-1], flow[1:]], axis=1)
-    return jax.linear_transpose(derivative, shift)(ends * ends.swapaxes(1, 2) / 2)[0]
+    """∂T/∂shift at a fixed stream function, from ∂T/∂weight."""
+    return jax.linear_transpose(derivative, by_weight[0, 0, 0])(by_weight)[0]
 
 
 def cut_motion(

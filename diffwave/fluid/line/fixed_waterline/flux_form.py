@@ -24,7 +24,7 @@ from diffwave.fluid.line.fixed_waterline.open_water import (
 from diffwave.fluid.line.mesh import Mesh, dispersive_flux, modes_of
 from diffwave.fluid.setup import Setup
 from diffwave.numerics import block_tridiagonal
-from diffwave.numerics.arrays import Array, Scalar, midpoints
+from diffwave.numerics.arrays import Array, Flag, Scalar, midpoints
 from diffwave.numerics.stencils import spread, stored
 
 
@@ -83,7 +83,9 @@ class FluxForm(OpenWater):
             return 0.0, 0.0
         return self.advection.viscosity(now.elevation, self.discharge(now))
 
-    def balance(self, now: Instant, held: tuple[OnCells | float, Scalar], rows: int) -> WaterRates:
+    def balance(
+        self, now: Instant, held: tuple[OnCells | float, Scalar], rows: int, first: Flag = True
+    ) -> WaterRates:
         cells, walls, g = self.advection.cells, self.walls, self.advection.gravity
         discharge, moving = self.discharge(now), len(now.speeds)
         fluxes = self.advection(now.tick, now.elevation, discharge, held[0])

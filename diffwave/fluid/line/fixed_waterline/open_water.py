@@ -12,7 +12,7 @@ from diffwave.fluid.line.ends import Layers
 from diffwave.fluid.line.fixed_waterline.gap import Gap, combine
 from diffwave.fluid.line.fixed_waterline.walls import Walls
 from diffwave.fluid.line.mesh import Mesh
-from diffwave.numerics.arrays import Array, Scalar, Tick
+from diffwave.numerics.arrays import Array, Flag, Scalar, Tick
 from diffwave.numerics.stencils import at_least
 
 # A floor, as a share of the depth at rest, that keeps the velocities of a failing run finite.
@@ -41,6 +41,7 @@ class WaterRates(NamedTuple):
     inflow: Scalar
     loss: Scalar  # the power lost in bores and breaking
     kinetic: Scalar  # the water's kinetic energy
+    held: Any = None  # in place of what `prepare` gave, if the model renews that here
 
 
 class OpenWater(eqx.Module):
@@ -60,8 +61,9 @@ class OpenWater(eqx.Module):
         """The strength of the dissipation, which is held through the stages of a step."""
 
     @abc.abstractmethod
-    def balance(self, now: Instant, held: Any, rows: int) -> WaterRates:
-        """The equations of the water and of the first `rows` modes."""
+    def balance(self, now: Instant, held: Any, rows: int, first: Flag = True) -> WaterRates:
+        """The equations of the water and of the first `rows` modes, at a step's `first` stage or
+        a later one."""
 
     @abc.abstractmethod
     def head_steps(self, now: Instant, change: Instant) -> Float[Array, " mesh_face"]:

@@ -113,9 +113,11 @@ class FixedWaterline(Scheme):
         speeds = self._by_mode(pose.velocity, flow.through)
         return Instant(tick, flow.elevation, flow.momentum, displacement, speeds), pose
 
-    def _stage(self, tick: Tick, flow: FixedState, held: Any, rows: int) -> Stage:
+    def _stage(
+        self, tick: Tick, flow: FixedState, held: Any, rows: int, first: Flag = True
+    ) -> Stage:
         now, pose = self._instant(tick, flow)
-        balance = self.water.balance(now, held, rows)
+        balance = self.water.balance(now, held, rows, first)
         loads = self.mechanics.loads(tick, pose)
         n, density = self.moving, self.density
         pushed = density * balance.force - combine(self.stiffness[:, :rows], now.displacement)
@@ -162,17 +164,19 @@ class FixedWaterline(Scheme):
         held = self.water.prepare(self._instant(tick, flow)[0])
 
         def stage(
-            carry: tuple[FixedState, Advance], row: tuple[Tick, Scalar, Scalar]
+            carry: tuple[FixedState, Advance, Any], row: tuple[Tick, Scalar, Scalar]
         ) -> tuple[Any, None]:
-            (ahead, total), (ticks, reach, weight) = carry, row
-            slope, powers, *_ = self._stage(tick + ticks, ahead, held, self.moving)
+            (ahead, total, held), (ticks, reach, weight) = carry, row
+            slope, powers, _, balance, *_ = self._stage(
+                tick + ticks, ahead, held, self.moving, ticks == 0
+            )
             total = Advance(
                 stepped(total.flow, weight * dt, slope), stepped(total.powers, weight, powers)
             )
-            return (stepped(flow, reach * dt, slope), total), None
+            return (stepped(flow, reach * dt, slope), total, balance.held or held), None
 
         none = Powers(jnp.zeros(len(self.mechanics.bodies)), *jnp.zeros(len(Powers._fields) - 1))
-        return jax.lax.scan(stage, (flow, Advance(flow, none)), STAGES)[0][1]
+        return jax.lax.scan(stage, (flow, Advance(flow, none), held), STAGES)[0][1]
 
     def _by_body(self, values: Shaped[Array, " wall"]) -> Shaped[Array, "body side"]:
         return values.reshape(len(self.mechanics.bodies), 2 if self.flows else 1)

@@ -137,7 +137,7 @@ class MovingContact(Scheme):
             rule=columns.BLENDED if layered else columns.LUMPED,
             vertical=vertical,
             slopes=layered,
-        )
+        ).dense()
 
     def _calm_depth(self, motion: Float[Array, "body dof"]) -> OnFaces:
         """The depth on each face of calm water round the hulls."""
