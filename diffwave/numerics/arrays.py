@@ -92,6 +92,13 @@ def total(terms: Iterable[Numeric]) -> Evaluated:
     return sum(terms)
 
 
+def combine(
+    rows: Float[Array, " row ..."], weights: Float[Array, " weight"]
+) -> Float[Array, "*rest"]:
+    """The weighted sum of the first rows, as a plain sum that XLA can fuse with what follows."""
+    return sum((weight * rows[i] for i, weight in enumerate(weights)), jnp.zeros(rows.shape[1:]))
+
+
 def safe_sqrt(x: Values) -> Float[Array, "..."]:
     """The square root, with value and gradient 0 where x <= 0."""
     xp = namespace(x)

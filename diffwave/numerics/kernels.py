@@ -5,12 +5,19 @@ the square of the kernel's length, and the reverse of a step is several times th
 runs forward is still one kernel, and no value changes.
 """
 
+from typing import Any
+
+import jax
 import jax.numpy as jnp
+from jax.ad_checkpoint import checkpoint_name
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Float
 
 from diffwave.numerics.arrays import Array
+
+KEPT = "diffwave_kept"
+"""The name by which a checkpoint knows what `kept` has marked."""
 
 
 def _same(x: Float[Array, "*shape"], *, reverse: bool) -> Float[Array, "*shape"]:
@@ -30,3 +37,8 @@ batching.defvectorized(_cut_p)
 def cut(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The same small array. A loop that carries a gradient back through it is not one kernel."""
     return _cut_p.bind(jnp.asarray(x), reverse=False)
+
+
+def kept(tree: Any) -> Any:
+    """The same arrays. Reverse mode keeps them from each step, rather than find them again."""
+    return jax.tree.map(lambda leaf: checkpoint_name(leaf, KEPT), tree)

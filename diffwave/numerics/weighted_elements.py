@@ -4,6 +4,7 @@ Only the weights change as the water moves. Products and derivatives then need t
 which are far fewer than the matrix's entries, and the entries are formed only to be eliminated.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Inexact
 
 from diffwave.numerics import block_tridiagonal
-from diffwave.numerics.arrays import Array
+from diffwave.numerics.arrays import Array, namespace
 from diffwave.numerics.block_tridiagonal import Elements
 from diffwave.numerics.stencils import crop, extend, neighbours
 
@@ -21,12 +22,13 @@ class WeightedElements(NamedTuple):
     """Between its nodes a and b, element e has the block Σ_t weights[a, b, t, e] matrices[t]."""
 
     weights: Inexact[Array, "2 2 term element"]
-    matrices: Float[np.ndarray, "term n n"]
+    matrices: Float[Array, "term n n"]
 
     def joined(self, other: "WeightedElements") -> "WeightedElements":
         """The sum of two matrices."""
         weights = jnp.concatenate([self.weights, other.weights], axis=2)
-        return WeightedElements(weights, np.concatenate([self.matrices, other.matrices]))
+        matrices = [self.matrices, other.matrices]
+        return WeightedElements(weights, namespace(matrices).concatenate(matrices))
 
     def part(self, first: int, last: int) -> "WeightedElements":
         """The elements between two nodes."""
@@ -61,23 +63,40 @@ class WeightedElements(NamedTuple):
         forth, back = (of_second * first[None]).sum(axis=1), (of_first * second[None]).sum(axis=1)
         return jnp.stack([own[0], forth, back, own[1]]).reshape(self.weights.shape)
 
-    def _factor(self, pinned: Bool[np.ndarray, "node n"]) -> block_tridiagonal.Factors:
-        side_by_side, n = block_tridiagonal.side_by_side, pinned.shape[1]
+    def mirrored(self) -> "WeightedElements":
+        """The matrix with its nodes in the opposite order."""
+        return self._replace(weights=self.weights[::-1, ::-1, :, ::-1])
+
+    def factor(
+        self,
+        pinned: Bool[Array, "node n"],
+        span: slice = slice(None),
+        taken: Float[Array, "2 n n"] | None = None,
+    ) -> tuple[block_tridiagonal.Factors, Float[Array, "n n"]]:
+        """Eliminate a span of the nodes, as `block_tridiagonal.eliminate` does.
+
+        Args:
+            taken: What the nodes beyond the span have taken off its first and its last pivot.
+        """
+        side_by_side, n, xp = block_tridiagonal.side_by_side, pinned.shape[1], namespace(pinned)
         matrices = side_by_side(self.matrices, self.matrices)
         identity = side_by_side(np.eye(n), np.zeros((n, n)))
-        on_diagonal, free = identity.any(axis=0), np.zeros((len(pinned), identity.shape[1]))
-        free[:, :n], free[:-1, n : 2 * n] = ~pinned, ~pinned[1:]
+        free = xp.concatenate([~pinned, xp.roll(~pinned, -1, axis=0)], axis=1)
+        free = xp.pad(free, ((0, 0), (0, identity.shape[1] - 2 * n))).astype(float)[span]
+        ends = np.zeros((len(free), 2))
+        ends[0, 0] = ends[-1, 1] = 1.0
+        fills = () if taken is None else side_by_side(taken, 0 * taken)
 
         def rows_at(node: tuple) -> Float[Array, "n width"]:
-            own, link, columns = node
+            own, link, columns, at_end = node
             rows = sum(
-                jnp.where(on_diagonal, own[t], link[t])[None] * matrix
+                jnp.where(identity.any(axis=0), own[t], link[t])[None] * matrix
                 for t, matrix in enumerate(matrices)
-            )
+            ) - sum(at_end[i] * fill for i, fill in enumerate(fills))
             return jnp.where(columns[:n, None] > 0, rows * columns[None], identity)
 
         _, own, link = self._bands()
-        return block_tridiagonal.eliminate((own.T, link.T, free), rows_at)[0]
+        return block_tridiagonal.eliminate((own.T[span], link.T[span], free, ends), rows_at)
 
     def solve(
         self, pinned: Bool[np.ndarray, "node n"], load: Float[Array, "node n column"]
@@ -87,7 +106,7 @@ class WeightedElements(NamedTuple):
         if len(used) < pinned.shape[1]:
             fewer = self._replace(matrices=self.matrices[:, used[:, None], used])
             return jnp.zeros_like(load).at[:, used].set(fewer.solve(pinned[:, used], load[:, used]))
-        factors = self._replace(weights=jax.lax.stop_gradient(self.weights))._factor(pinned)
+        factors, _ = self._replace(weights=jax.lax.stop_gradient(self.weights)).factor(pinned)
         free = ~pinned[..., None]
         return jax.lax.custom_linear_solve(
             lambda x: jnp.where(free, self.apply(free * x), x),
@@ -95,3 +114,18 @@ class WeightedElements(NamedTuple):
             lambda _, b: block_tridiagonal.substitute(factors, b),
             symmetric=True,
         )
+
+
+def linearised(
+    matrix_of: Callable[[Float[Array, " point"]], WeightedElements], at: Float[Array, " point"]
+) -> tuple[WeightedElements, Callable[[Float[Array, " point"]], Float[Array, "2 2 term element"]]]:
+    """A matrix that depends on some numbers, and the change of its weights for a change of them."""
+    constant = []
+
+    def weights_of(x: Float[Array, " point"]) -> Float[Array, "2 2 term element"]:
+        weights, matrices = matrix_of(x)
+        constant.append(matrices)
+        return weights
+
+    weights, derivative = jax.linearize(weights_of, at)
+    return WeightedElements(weights, constant[0]), derivative

@@ -20,12 +20,11 @@ from jaxtyping import Bool, Float
 from diffwave.fluid.line import breaking
 from diffwave.fluid.line.cells import Line, OnCells
 from diffwave.fluid.line.ends import nonlinear_share
-from diffwave.fluid.line.fixed_waterline.gap import combine
 from diffwave.fluid.line.fixed_waterline.open_water import Instant, OpenWater, WaterRates
 from diffwave.fluid.line.mesh import Mesh, cut_weights
-from diffwave.numerics.arrays import Array, Flag
+from diffwave.numerics.arrays import Array, Flag, combine
 from diffwave.numerics.stencils import at_least, difference, extend, neighbours
-from diffwave.numerics.weighted_elements import WeightedElements
+from diffwave.numerics.weighted_elements import WeightedElements, linearised
 
 
 class _Flows(NamedTuple):
@@ -85,18 +84,6 @@ class Euler(OpenWater):
         # A response loads only the hulls, so its energy with another is that with the other's lift.
         return _Flows(flow, responses, jnp.einsum("fki,fkj->ij", holding, moving))
 
-    def _linearised(self, now: Instant) -> tuple[WeightedElements, Callable[..., Array]]:
-        """The kinetic energy, and the derivative of its weights by the shift."""
-        shift = self._shift(now.elevation, now.displacement)
-        matrices = []
-
-        def weights(shift: Float[Array, " element"]) -> Float[Array, "2 2 term element"]:
-            matrices.append((energy := self._energy(shift)).matrices)
-            return energy.weights
-
-        now_weights, derivative = jax.linearize(weights, shift)
-        return WeightedElements(now_weights, matrices[0]), derivative
-
     def prepare(self, now: Instant) -> breaking.Resistance:
         return breaking.Resistance(jnp.zeros_like(now.elevation), jnp.zeros_like(now.momentum))
 
@@ -105,7 +92,7 @@ class Euler(OpenWater):
     ) -> WaterRates:
         mesh, cells, walls = self.mesh, self.advection.cells, self.walls
         kept, under, g = mesh.plan.kept(), mesh.plan.under(), self.advection.gravity
-        energy, derivative = self._linearised(now)
+        energy, derivative = linearised(self._energy, self._shift(now.elevation, now.displacement))
         flow, responses, inertia = self._flows(now, energy, rows)
         discharge, pairings = flow[kept, 0, 0], energy.pairings(flow[..., 0]) / 2
         energy_gradient = _pulled_back(derivative, pairings)
@@ -140,7 +127,7 @@ class Euler(OpenWater):
             return energy.apply(flow)[:, 0, 0], flow
 
         _, rate, flow = jax.jvp(momenta, now[1:], change[1:], has_aux=True)
-        energy, derivative = self._linearised(now)
+        energy, derivative = linearised(self._energy, self._shift(now.elevation, now.displacement))
         energy_gradient = _pulled_back(derivative, energy.pairings(flow[..., 0]) / 2)
         return difference(extend(energy_gradient / jnp.diff(self.mesh.area))) - rate
 

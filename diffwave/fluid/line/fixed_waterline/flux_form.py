@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Float
 
 from diffwave.fluid.line.cells import OnCells, OnFaces
-from diffwave.fluid.line.fixed_waterline.gap import Gap, combine
+from diffwave.fluid.line.fixed_waterline.gap import Gap
 from diffwave.fluid.line.fixed_waterline.open_water import (
     LEAST_DEPTH,
     Instant,
@@ -24,7 +24,7 @@ from diffwave.fluid.line.fixed_waterline.open_water import (
 from diffwave.fluid.line.mesh import Mesh, dispersive_flux, modes_of
 from diffwave.fluid.setup import Setup
 from diffwave.numerics import block_tridiagonal
-from diffwave.numerics.arrays import Array, Flag, Scalar, midpoints
+from diffwave.numerics.arrays import Array, Flag, Scalar, combine, midpoints
 from diffwave.numerics.stencils import spread, stored
 
 

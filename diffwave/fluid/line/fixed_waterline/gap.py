@@ -18,7 +18,7 @@ from diffwave.fluid.setup import Setup
 from diffwave.fluid.status import THINNEST
 from diffwave.geometry.shapes import WallSided
 from diffwave.multibody.hull import Hull
-from diffwave.numerics.arrays import Array
+from diffwave.numerics.arrays import Array, combine
 from diffwave.numerics.stencils import at_least
 
 
@@ -70,13 +70,6 @@ class Gap(eqx.Module):
     ) -> Float[Array, " point"]:
         """−∂ₓ(Q²/(w h₀)), as the paper's Boussinesq model has it."""
         return discharge * (2 * rise + self.spread * discharge / self.width**2) / self.depth
-
-
-def combine(
-    rows: Float[Array, " row ..."], weights: Float[Array, " weight"]
-) -> Float[Array, "*rest"]:
-    """The weighted sum of the first rows, as a plain sum that XLA can fuse with what follows."""
-    return sum((weight * rows[i] for i, weight in enumerate(weights)), jnp.zeros(rows.shape[1:]))
 
 
 def make_gap(case: Setup, hulls: dict[str, Hull]) -> Gap:

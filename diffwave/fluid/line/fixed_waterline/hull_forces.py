@@ -4,9 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from diffwave.fluid.line.fixed_waterline.gap import combine
 from diffwave.fluid.line.fixed_waterline.open_water import Instant, OpenWater
-from diffwave.numerics.arrays import Array, midpoints
+from diffwave.numerics.arrays import Array, combine, midpoints
 
 
 def quadratic_forces(water: OpenWater, now: Instant) -> Float[Array, " mode"]:

@@ -9,10 +9,10 @@ from jaxtyping import Float
 from diffwave.fluid.line.advection import Advection
 from diffwave.fluid.line.cells import OnCells, OnFaces
 from diffwave.fluid.line.ends import Layers
-from diffwave.fluid.line.fixed_waterline.gap import Gap, combine
+from diffwave.fluid.line.fixed_waterline.gap import Gap
 from diffwave.fluid.line.fixed_waterline.walls import Walls
 from diffwave.fluid.line.mesh import Mesh
-from diffwave.numerics.arrays import Array, Flag, Scalar, Tick
+from diffwave.numerics.arrays import Array, Flag, Scalar, Tick, combine
 from diffwave.numerics.stencils import at_least
 
 # A floor, as a share of the depth at rest, that keeps the velocities of a failing run finite.

@@ -19,7 +19,7 @@ from diffwave.fluid.line.ends import make_layers
 from diffwave.fluid.line.fixed_waterline import hull_forces
 from diffwave.fluid.line.fixed_waterline.euler import Euler, cut_motion
 from diffwave.fluid.line.fixed_waterline.flux_form import FluxForm, make_dispersion
-from diffwave.fluid.line.fixed_waterline.gap import Gap, combine, make_gap
+from diffwave.fluid.line.fixed_waterline.gap import Gap, make_gap
 from diffwave.fluid.line.fixed_waterline.open_water import Instant, OpenWater, WaterRates
 from diffwave.fluid.line.fixed_waterline.walls import Walls, make_walls
 from diffwave.fluid.line.initial import initial_water
@@ -32,7 +32,7 @@ from diffwave.multibody import poses
 from diffwave.multibody.hull import Hull
 from diffwave.multibody.mechanics import Loads, Pose, make_mechanics
 from diffwave.numerics import block_tridiagonal
-from diffwave.numerics.arrays import Array, Flag, Scalar, Tick, midpoints
+from diffwave.numerics.arrays import Array, Flag, Scalar, Tick, combine, midpoints
 from diffwave.numerics.block_tridiagonal import solve_small
 from diffwave.numerics.gauges import gauge_weights
 from diffwave.numerics.runge_kutta import STAGES, stepped

@@ -9,25 +9,25 @@ Newton matrix is block tridiagonal and symmetric, and can be eliminated without 
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from diffwave.fluid.line.advection import Advection
 from diffwave.fluid.line.cells import OnCells, OnFaces
 from diffwave.fluid.line.moving_waterline.cushion import Cushion
 from diffwave.fluid.line.moving_waterline.immersion import Immersion
-from diffwave.multibody.mechanics import Mechanics, Pose
-from diffwave.numerics import block_tridiagonal
+from diffwave.multibody.mechanics import Loads, Mechanics, Pose
 from diffwave.numerics.arrays import Array, Scalar, Tick
-from diffwave.numerics.block_tridiagonal import Elements
-from diffwave.numerics.newton import BorderedEquations
-from diffwave.numerics.stencils import difference, extend
+from diffwave.numerics.newton import BorderedEquations, Slope
+from diffwave.numerics.stencils import crop, difference, extend
+from diffwave.numerics.weighted_elements import WeightedElements
 
 # The weight of the head in the size of a Newton step. The head of a covered cell moves no water,
 # and is only as exact as a second derivative, so at full weight the iteration might never stop.
 _HEAD_WEIGHT = 1e-3
+_JUMP = np.array([-1.0, 1.0])  # across a cell, from its two faces
+_LAST = np.diag([0.0, 1.0])  # A cell's head is an unknown of the second of its faces.
 
 
 class TimeLevel(NamedTuple):
@@ -43,6 +43,17 @@ class TimeLevel(NamedTuple):
     rates: Float[Array, " free"]
 
 
+class Exchange(NamedTuple):
+    """The water's hold on the bodies, and theirs on the water."""
+
+    pose: Pose
+    loads: Loads
+    volume: OnCells  # of hull
+    cushioning: OnCells
+    cushion_force: Float[Array, "body dof"]  # over the density
+    unbalanced: Float[Array, "body dof"]  # the force that each motion lacks: 0 where it is free
+
+
 class ContactEquations(BorderedEquations):
     """y = base + τ dy/dt for the water's volume and momentum and for the bodies."""
 
@@ -54,7 +65,7 @@ class ContactEquations(BorderedEquations):
     tau: Scalar
     base: TimeLevel
     cushion: Cushion | None
-    elements: Elements  # the matrix of the linear part
+    matrix: WeightedElements  # of the linear part
     load: Float[Array, "face unknown"]  # the right-hand side of the linear part
 
     def bodies(
@@ -67,86 +78,123 @@ class ContactEquations(BorderedEquations):
     def _pose(self, accelerations: Float[Array, " free"]) -> Pose:
         return self.mechanics.pose(self.tick, *self.bodies(accelerations))
 
-    def closing(self, x: Float[Array, "face unknown"], pose: Pose) -> OnCells:
+    def _on_line(self, x: Float[Array, "inner unknown"]) -> tuple[OnFaces, OnCells]:
+        """The discharge and the head from the unknowns of the window, and 0 outside it."""
+        discharge, head = (extend(x[:, i], *self.tails.lengths) for i in (0, -1))
+        return discharge * (self.advection.mobility > 0), crop(head, 1, 0)
+
+    def _in_window(self, push: OnFaces, volume: OnCells) -> Float[Array, "inner unknown"]:
+        """Terms of the momentum's equations and of the volume's, as rows of the residual."""
+        units, lengths = np.eye(self.load.shape[1]), self.tails.lengths
+        push, volume = push * (self.advection.mobility > 0), extend(volume, 1, 0)
+        return (
+            crop(push, *lengths)[:, None] * units[:1] + crop(volume, *lengths)[:, None] * units[-1:]
+        )
+
+    def closing(self, discharge: OnFaces, pose: Pose) -> OnCells:
         """The speed at which the water in each cell gains on the hulls."""
         assert self.cushion is not None
-        rise = -self.advection.cells.divergence(x[:, 0] * (self.advection.mobility > 0))
-        return self.cushion.closing(rise, pose.velocity)
+        return self.cushion.closing(-self.advection.cells.divergence(discharge), pose.velocity)
 
     def cushioning(
-        self, x: Float[Array, "face unknown"], pose: Pose
+        self, discharge: OnFaces, pose: Pose
     ) -> tuple[OnCells, Float[Array, "body dof"]]:
         """The cushion's pressure in each cell and its force on the bodies, over the density."""
         if self.cushion is None:
-            return jnp.zeros(len(x) - 1), jnp.zeros_like(pose.motion)
-        pressure = self.cushion.pressure(self.closing(x, pose))
+            return jnp.zeros(len(discharge) - 1), jnp.zeros_like(pose.motion)
+        pressure = self.cushion.pressure(self.closing(discharge, pose))
         return pressure, self.cushion.force(self.advection.cells.area * pressure)
 
-    def imbalance(
-        self, x: Float[Array, "face unknown"], accelerations: Float[Array, " free"]
-    ) -> tuple[Float[Array, "body dof"], Pose]:
-        """The force that each degree of freedom lacks: 0 where it is free."""
+    def exchange(
+        self, discharge: OnFaces, head: OnCells, accelerations: Float[Array, " free"]
+    ) -> Exchange:
+        """What passes between the water and the bodies."""
         mechanics, pose, g = self.mechanics, self._pose(accelerations), self.advection.gravity
-        pressure = g * self.immersion(x[1:, -1], pose.motion)[1] + self.cushioning(x, pose)[1]
-        loads = mechanics.loads(self.tick, pose)
-        return mechanics.unbalanced(pose, accelerations, self.density * pressure, loads), pose
-
-    def residual(
-        self, x: Float[Array, "face unknown"], accelerations: Float[Array, " free"]
-    ) -> tuple[Float[Array, "face unknown"], Float[Array, " free"]]:
-        """The water's residual, and the bodies'."""
-        unbalanced, pose = self.imbalance(x, accelerations)
-        volume, _ = self.immersion(x[1:, -1], pose.motion)
-        water = block_tridiagonal.apply(self.elements, x[..., None])[..., 0] - self.load
-        water = jnp.asarray(water).at[1:, -1].add(self.advection.gravity * volume)
-        if self.cushion is not None:
-            push = difference(extend(self.cushioning(x, pose)[0])) * (self.advection.mobility > 0)
-            water = water.at[:, 0].add(self.tau * push)
-        return water, pose.project(unbalanced)
-
-    def factor(
-        self, x: Float[Array, "face unknown"], accelerations: Float[Array, " free"]
-    ) -> block_tridiagonal.Factors:
-        """The water's part of the Newton matrix, factored."""
-        pose, head = self._pose(accelerations), x[1:, -1]
-        _, (covered, _) = jax.jvp(
-            lambda level: self.immersion(level, pose.motion), (head,), (jnp.ones_like(head),)
+        volume, buoyancy = self.immersion(head, pose.motion)
+        cushioning, cushion_force = self.cushioning(discharge, pose)
+        force, loads = (
+            self.density * (g * buoyancy + cushion_force),
+            mechanics.loads(self.tick, pose),
         )
-        elements = jnp.asarray(self.elements).at[:, -1, -1].add(self.advection.gravity * covered)
-        if self.cushion is not None:
-            units, free = np.eye(elements.shape[1]), (self.advection.mobility > 0)[:, None]
-            jump = free[1:] * units[None, x.shape[1]] - free[:-1] * units[None, 0]
-            slope = self.cushion.slope(self.closing(x, pose)) / self.advection.cells.area
-            elements += (self.tau * slope)[:, None, None] * jump[:, :, None] * jump[:, None]
-        return block_tridiagonal.factor(*block_tridiagonal.assemble(elements))
+        unbalanced = mechanics.unbalanced(pose, accelerations, force, loads)
+        return Exchange(pose, loads, volume, cushioning, cushion_force, unbalanced)
 
-    def size(self, change: Float[Array, "face unknown"], moved: Float[Array, " free"]) -> Scalar:
+    def linear(self, x: Float[Array, "face unknown"]) -> Float[Array, "face unknown"]:
+        pinned = pinned_unknowns(self.advection, x.shape[1])
+        product = self.matrix.apply(jnp.where(pinned, 0.0, x)[..., None])[..., 0]
+        return jnp.where(pinned, x, product - self.load)
+
+    def nonlinear(
+        self, x: Float[Array, "inner unknown"], accelerations: Float[Array, " free"]
+    ) -> tuple[Float[Array, "inner unknown"], Float[Array, " free"]]:
+        passed = self.exchange(*self._on_line(x), accelerations)
+        push = self.tau * difference(extend(passed.cushioning))
+        water = self._in_window(push, self.advection.gravity * passed.volume)
+        return water, passed.pose.project(passed.unbalanced)
+
+    def slope(
+        self, x: Float[Array, "inner unknown"], accelerations: Float[Array, " free"]
+    ) -> Slope:
+        (discharge, head), pose = self._on_line(x), self._pose(accelerations)
+        covered = self.advection.gravity * self.immersion.waterplane(head, pose.motion)
+        resistance = 0 * covered
+        if self.cushion is not None:
+            closing = self.closing(discharge, pose)
+            resistance = self.tau * self.cushion.slope(closing) / self.advection.cells.area
+
+        def times(change: Float[Array, "inner unknown"]) -> Float[Array, "inner unknown"]:
+            flow, rise = self._on_line(change)
+            return self._in_window(
+                -difference(extend(resistance * difference(flow))), covered * rise
+            )
+
+        units, (before, _) = np.eye(x.shape[1]), self.tails.lengths
+        matrix = self.matrix.joined(_term(covered, _LAST, units[-1], units[-1]))
+        matrix = matrix.joined(_term(resistance, np.outer(_JUMP, _JUMP), units[0], units[0]))
+        pinned, window = pinned_unknowns(self.advection, x.shape[1]), slice(before, before + len(x))
+        return Slope(matrix.factor(pinned, window, self.tails.taken)[0], times)
+
+    def size(self, change: Float[Array, "inner unknown"], moved: Float[Array, " free"]) -> Scalar:
         """How far a Newton step moves the water and the bodies, as a share of the depth."""
-        cells = self.advection.cells
-        levels = self.tau * jnp.abs(cells.divergence(change[:, 0])).max()
+        cells, lengths = self.advection.cells, self.tails.lengths
+        levels = self.tau * jnp.abs(difference(change[:, 0]) * crop(cells.yielding, *lengths)).max()
         heads = _HEAD_WEIGHT * jnp.abs(change[:, -1]).max()
         return (levels + heads + self.tau**2 * jnp.abs(moved).max(initial=0.0)) / cells.depth.max()
 
 
-def linear_part(
-    advection: Advection,
-    tau: Scalar,
-    kinetic: Float[Array, "cell two_m two_m"],
-    momentum: OnFaces,
-    level: OnCells,
-) -> tuple[Float[Array, "cell two_n two_n"], Float[Array, "face unknown"]]:
-    """The matrix and load of open water, given the kinetic energy's elements, and the generalised
-    momentum and the level that the step would reach if the head and the discharge were 0."""
-    cells, g, modes = advection.cells, advection.gravity, kinetic.shape[1] // 2
-    n, closed = modes + 1, advection.mobility == 0
-    units = np.eye(2 * n)
-    jump, head = units[n] - units[0], units[-1]
-    blocks = kinetic.reshape(-1, 2, modes, 2, modes)
-    elements = jnp.pad(blocks, ((0, 0), (0, 0), (0, 1), (0, 0), (0, 1))).reshape(-1, 2 * n, 2 * n)
-    elements -= (g * cells.area)[:, None, None] * np.outer(head, head)[None]
-    elements -= tau * g * (np.outer(jump, head) + np.outer(head, jump))[None]
+def _term(
+    weight: OnCells,
+    pattern: Float[np.ndarray, "2 2"],
+    row: Float[np.ndarray, " unknown"],
+    column: Float[np.ndarray, " unknown"],
+) -> WeightedElements:
+    """A link between one unknown and another, with a `pattern` over each cell's two faces."""
+    weights = pattern[:, :, None, None] * weight[None, None, None]
+    return WeightedElements(weights, np.outer(row, column)[None])
 
-    pinned = jnp.zeros((len(closed), n), dtype=bool).at[0, -1].set(True)
-    pinned = pinned.at[:, :modes].set(closed[:, None])
-    load = jnp.zeros(pinned.shape).at[:, 0].set(momentum).at[1:, -1].set(-g * cells.area * level)
-    return block_tridiagonal.pin(elements, pinned), load * ~pinned
+
+def pinned_unknowns(advection: Advection, count: int) -> Bool[Array, "face unknown"]:
+    """The stream function on closed faces, and the head before the first face."""
+    head, first = np.arange(count) == count - 1, np.arange(len(advection.mobility)) == 0
+    return jnp.where(head[None], first[:, None], (advection.mobility == 0)[:, None])
+
+
+def linear_matrix(advection: Advection, tau: Scalar, kinetic: WeightedElements) -> WeightedElements:
+    """The matrix of open water, given that of its kinetic energy."""
+    area, g = advection.cells.area, advection.gravity
+    matrix = kinetic._replace(matrices=np.pad(kinetic.matrices, ((0, 0), (0, 1), (0, 1))))
+    discharge, *_, head = np.eye(matrix.matrices.shape[1])
+    link, pattern = -tau * g * jnp.ones_like(area), np.outer(_JUMP, _LAST[1])
+    matrix = matrix.joined(_term(-g * area, _LAST, head, head))
+    return matrix.joined(_term(link, pattern, discharge, head)).joined(
+        _term(link, pattern.T, head, discharge)
+    )
+
+
+def linear_load(
+    advection: Advection, count: int, momentum: OnFaces, level: OnCells
+) -> Float[Array, "face unknown"]:
+    """The load of open water, given the generalised momentum and the level that the step would
+    reach if the head and the discharge were 0."""
+    units, volume = np.eye(count), extend(advection.cells.area * level, 1, 0)
+    return momentum[:, None] * units[:1] - advection.gravity * volume[:, None] * units[-1:]

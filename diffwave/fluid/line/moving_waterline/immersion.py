@@ -5,14 +5,13 @@ along its sides, each clipped to the cell and to the level φ, and the force is 
 pressure ρg(φ − z) along the same pieces. Both are exact for a polygon, and both derive from one
 potential, so the contact line needs no tracking and the coupling conserves energy.
 
-A hull that moves along x is shared among three cells by a quadratic spline rather than cut at their
-faces, so that its force does not ripple as a vertical side passes from one cell to the next.
-
 A cell has one head, so it cannot hold water both under a hull and on its shoulder or deck: that
 water would drain through the hull as it rose, and tear the flow under it away. Where the grid is
 fitted to the hull, such water is counted as many cells outside the edge as it lies inside.
 """
 
+import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import equinox as eqx
@@ -22,6 +21,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from diffwave.fluid.line.cells import Cells, Line, OnCells, OnFaces
+from diffwave.fluid.line.moving_waterline.pieces import (
+    ROUND_OFF,
+    OnPieces,
+    OnSides,
+    Pieces,
+    Segments,
+    WetPieces,
+    cut_sides,
+)
 from diffwave.fluid.line.resolution import line_of
 from diffwave.fluid.setup import Setup
 from diffwave.geometry import sections
@@ -30,34 +38,19 @@ from diffwave.multibody.hull import Hull
 from diffwave.numerics.arrays import (
     Array,
     Scalar,
-    gauss,
+    Values,
+    combine,
     namespace,
     safe_divide,
     safe_sqrt,
     smoothstep,
 )
 
-# A side is cut in two at the face that it crosses. If the hull moves along x, each part is copied
-# to the cell before, its own cell and the cell after. These are the offsets of the six copies.
-_NEIGHBOURS = np.repeat(np.arange(-1, 2, dtype=np.int32), 2)[:, None]
 # The squared sines of slopes of 1.5 and 3, between which a side turns from a bottom into a wall.
 _STEEP = (9 / 13, 9 / 10)
-_ROUND_OFF = 1e3  # machine epsilons: a side whose run is within round-off of 0 counts as vertical
 # The spline gives a piece's own cell at least half of it, and any other cell at most half. A share
 # just under that picks the cell in which a contact point lies.
 _OWN_SHARE = 0.45
-
-
-class Pieces(NamedTuple):
-    """The wet part of each side in each cell that it touches."""
-
-    cell: Int[Array, "copy side"]
-    start: Float[Array, "copy side 2"]
-    end: Float[Array, "copy side 2"]
-    points: Float[Array, "copy side point 2"]  # of quadrature, as (x, z)
-    # the cell's share of each point, times the width and the rule's weight
-    weight: Float[Array, "copy side point"]
-    level: Float[Array, "copy side"]  # the cell's head
 
 
 class Sweep(NamedTuple):
@@ -73,102 +66,99 @@ class Sweep(NamedTuple):
 class Immersion(eqx.Module):
     """The outlines of all hulls, in sides so short that none reaches over more than two cells."""
 
-    # start and end, about their body's centre of gravity
-    sides: tuple[Float[Array, "side 2"], Float[Array, "side 2"]]
+    sides: Segments  # about their body's centre of gravity
     centres: Float[Array, "body 2"]  # of gravity, at rest
     edges: OnFaces  # of the cells
     # Whether water on a side lies on a deck, and so is counted outside the hull.
     exposed: Bool[Array, " side"]
-    mirror: tuple[int, ...] = eqx.field(static=True)  # by cell: where that water is counted
+    at_rest: Pieces | None  # of hulls that only heave, and so are cut once
     owner: tuple[int, ...] = eqx.field(static=True)  # each side's body
-    blended: bool = eqx.field(static=True)  # Whether hulls move along x, shared by the spline
+    domain: tuple[int, int] = eqx.field(static=True)  # its first and last face
     revolved: bool = eqx.field(static=True)
 
-    def place(
-        self, motion: Float[Array, "body dof"]
-    ) -> tuple[Float[Array, "side 2"], Float[Array, "side 2"], Float[Array, "side 2"]]:
-        """Each side's start, end and centre of gravity, for the bodies' motion."""
-        owner = np.array(self.owner, dtype=int)
+    @property
+    def blended(self) -> bool:
+        """Whether hulls move along x, and are shared among the cells by a spline."""
+        return self.at_rest is None
+
+    @property
+    def _owned(self) -> Bool[np.ndarray, "body side"]:
+        return np.equal.outer(np.arange(len(self.centres)), np.array(self.owner, dtype=int))
+
+    def _on_sides(self, values: Float[Array, " body"]) -> OnSides:
+        """Each body's value, on each of its sides."""
+        return combine(self._owned.astype(values.dtype), values)
+
+    def _centres(self, motion: Float[Array, "body dof"]) -> tuple[OnSides, OnSides]:
+        """The centre of gravity of each side's body."""
+        surge = motion[:, 0] if self.blended else 0.0
         heave = motion[:, 0 if self.revolved else 1]
-        surge = motion[:, 0] if self.blended else jnp.zeros_like(heave)
-        centre = (self.centres + jnp.stack([surge, heave], axis=1))[owner]
-        start, end = self.sides
-        if self.blended:
-            start, end = (sections.rotate(points, motion[owner, 2]) for points in self.sides)
-        return start + centre, end + centre, centre
+        return self._on_sides(self.centres[:, 0] + surge), self._on_sides(
+            self.centres[:, 1] + heave
+        )
 
-    def pieces(self, head: OnCells, motion: Float[Array, "body dof"]) -> Pieces:
+    def place(self, motion: Float[Array, "body dof"]) -> Segments:
+        """The sides, for the bodies' motion."""
+        (x, z), (x0, z0, x1, z1) = self._centres(motion), self.sides
+        if self.blended:
+            cos, sin = (self._on_sides(f(motion[:, 2])) for f in (jnp.cos, jnp.sin))
+            x0, z0 = cos * x0 + sin * z0, cos * z0 - sin * x0
+            x1, z1 = cos * x1 + sin * z1, cos * z1 - sin * x1
+        return Segments(x + x0, z + z0, x + x1, z + z1)
+
+    def pieces(self, head: OnCells, motion: Float[Array, "body dof"]) -> WetPieces:
         """Cut each side at the faces, and keep what lies below each cell's head."""
-        a, b, _ = self.place(motion)
-        run, edges = (b - a)[:, 0], self.edges
-        tiny = _ROUND_OFF * jnp.finfo(run.dtype).eps * (edges[-1] - edges[0])
-        # A vertical side on a face belongs to the water that it faces.
-        leftmost = jnp.minimum(a, b)[:, 0] + tiny * jnp.where((b - a)[:, 1] < 0, -2.0, 2.0)
-        leftmost = jnp.where(abs(run) > tiny, jnp.minimum(a, b)[:, 0], leftmost)
-        first = jnp.clip(jnp.searchsorted(edges, leftmost, side="right") - 1, 0, len(edges) - 3)
-        sloping = abs(run) > tiny
-        crossing = (edges[first + 1] - a[:, 0]) / jnp.where(sloping, run, 1.0)
-        crossing = jnp.where(sloping, jnp.clip(crossing, 0.0, 1.0), 1.0)
-        if self.blended:  # The integrand is continuous there, so the cut's motion is no part of it.
-            crossing = jax.lax.stop_gradient(crossing)
-        cut, leftwards = a + crossing[:, None] * (b - a), sloping & (run < 0)
-        start: Float[Array, "copy side 2"]
-        end: Float[Array, "copy side 2"]
-        start, end = jnp.stack([a, cut]), jnp.stack([cut, b])
-        strip = cell = jnp.stack([first + leftwards, first + ~leftwards])
-        if self.blended:
-            start, end, strip = (jnp.concatenate([x, x, x]) for x in (start, end, strip))
-            cell = jnp.clip(strip + _NEIGHBOURS, 0, len(head) - 1)  # A wall reflects the spline.
+        if self.at_rest is None:
+            whole = cut_sides(self.place(motion), self.edges, self.domain)
         else:
-            cell = jnp.where(self.exposed[None], jnp.array(self.mirror)[cell], cell)
+            whole = self.at_rest.raised(self._on_sides(motion[:, 0 if self.revolved else 1]))
+        return whole.wetted(head, self.revolved)
 
-        level = head[cell]
-        start, end = sections.below(start, end, level)
-        share, weight = gauss(3 if self.blended else 2)  # exact for the moment of the pressure
-        points = start[:, :, None] + share[None, None, :, None] * (end - start)[:, :, None]
-        x = points[..., 0]
-        weight = weight[None, None] * (2 * np.pi * x if self.revolved else jnp.ones_like(x))
-        if self.blended:
-            along = (x - edges[strip][..., None]) / (edges[strip + 1] - edges[strip])[..., None]
-            side, along = _NEIGHBOURS[..., None], along - 0.5
-            weight *= jnp.where(side == 0, 0.75 - along**2, (0.5 + side * along) ** 2 / 2)
-        return Pieces(cell, start, end, points, weight, level)
+    def _by_body(self, values: OnPieces) -> Float[Array, " body"]:
+        """Sums over each body's pieces."""
+        return (self._owned[:, None, None] * values[None]).sum(axis=(1, 2, 3))
 
-    def by_body(self, values: Float[Array, " side ..."]) -> Float[Array, " body ..."]:
-        """Sums over each body's sides."""
-        return np.equal.outer(np.arange(len(self.centres)), self.owner).astype(float) @ values
+    def _by_cell(self, pieces: WetPieces, values: OnPieces) -> OnCells:
+        return pieces.by_cell(values, len(self.edges) - 1)
+
+    def _resolved(
+        self,
+        pieces: WetPieces,
+        motion: Float[Array, "body dof"],
+        across: OnPieces,
+        plan: OnPieces,
+        pressure: Callable[[OnPieces], Values] = lambda z: 1.0,
+    ) -> list[OnPieces]:
+        """The force on each degree of freedom, of a pressure on pieces that show these extents to
+        a push along x and to one along z."""
+        mean = pieces.mean(lambda x, z: pressure(z))
+        if self.revolved:
+            return [plan * mean]
+        x_g, z_g = (centre[None, None] for centre in self._centres(motion))
+        moment = pieces.mean(lambda x, z: pressure(z) * ((z - z_g) * across - (x - x_g) * plan))
+        return [across * mean, plan * mean, moment]
 
     def __call__(
         self, head: OnCells, motion: Float[Array, "body dof"]
     ) -> tuple[OnCells, Float[Array, "body dof"]]:
         """The volume of hull in each cell, and the force on each body over ρg."""
         pieces = self.pieces(head, motion)
-        pressure = pieces.weight * (pieces.level[..., None] - pieces.points[..., 1])
-        run, climb = jnp.moveaxis(pieces.end - pieces.start, -1, 0)[..., None]
-        up, along = pressure * run, -pressure * climb
-        volume = jnp.zeros_like(head).at[pieces.cell].add(up.sum(axis=-1))
-        return volume, self.by_body(self._resolved(pieces, motion, along, up).sum(axis=0))
+        wet = pieces.segments
+        forces = self._resolved(pieces, motion, -wet.climb, wet.run, lambda z: pieces.level - z)
+        volume = self._by_cell(pieces, forces[0 if self.revolved else 1])
+        return volume, jnp.stack([self._by_body(force) for force in forces], axis=1)
 
-    def _resolved(
-        self,
-        pieces: Pieces,
-        motion: Float[Array, "body dof"],
-        along: Float[Array, "copy side point"],
-        up: Float[Array, "copy side point"],
-    ) -> Float[Array, "copy side dof"]:
-        """The force on each degree of freedom, from forces along x and z at each piece's points."""
-        arm = pieces.points - self.place(motion)[2][None, :, None]
-        parts = [up] if self.revolved else [along, up, arm[..., 1] * along - arm[..., 0] * up]
-        return jnp.stack(parts, axis=-1).sum(axis=2)
+    def waterplane(self, head: OnCells, motion: Float[Array, "body dof"]) -> OnCells:
+        """The derivative of each cell's volume of hull by its head."""
+        pieces = self.pieces(head, motion)
+        return self._by_cell(pieces, pieces.segments.run * pieces.mean())
 
     def _volumes(
         self, head: OnCells, motion: Float[Array, "body dof"], sides: Bool[Array, " side"]
     ) -> OnCells:
         """What some of the sides add to the volume of hull in each cell."""
         pieces = self.pieces(head, motion)
-        depth = (pieces.weight * (pieces.level[..., None] - pieces.points[..., 1])).sum(axis=-1)
-        run = (pieces.end - pieces.start)[..., 0] * sides[None]
-        return jnp.zeros_like(head).at[pieces.cell].add(run * depth)
+        return self._by_cell(pieces, pieces.segments.run * pieces.depth * sides[None, None])
 
     def displaced(self, head: OnCells, motion: Float[Array, "body dof"]) -> OnCells:
         """The volume by which the hulls hold each cell's surface below its head."""
@@ -178,12 +168,13 @@ class Immersion(eqx.Module):
         """The volume of water on decks and shoulders, by the cell that it is counted in."""
         return 0 * head if self.blended else -self._volumes(head, motion, self.exposed)
 
-    def _by_cell(
-        self, pieces: Pieces, values: Float[Array, "copy side *rest"]
-    ) -> Float[Array, "cell body *rest"]:
-        """Sums over the pieces that each body has in each cell."""
-        table = jnp.zeros((len(self.edges) - 1, len(self.centres), *values.shape[2:]))
-        return table.at[pieces.cell, np.array(self.owner, dtype=int)[None]].add(values)
+    def _lift(
+        self, pieces: WetPieces, motion: Float[Array, "body dof"], across: OnPieces, plan: OnPieces
+    ) -> Float[Array, "cell body dof"]:
+        """The volume that a unit speed of each motion frees in each cell."""
+        rates = self._resolved(pieces, motion, across, plan)
+        table = [self._by_cell(pieces, x * own[None, None]) for own in self._owned for x in rates]
+        return jnp.stack(table, axis=1).reshape(-1, *motion.shape)
 
     def sweep(self, level: OnCells, motion: Float[Array, "body dof"]) -> Sweep:
         """How the hulls' motion makes room for the water.
@@ -191,58 +182,42 @@ class Immersion(eqx.Module):
         Undersides count up to `level`. Steep sides count only where they are under still water,
         since their dry parts sweep nothing but air.
         """
-        a, b, _ = self.place(motion)
-        slope = safe_divide((b - a)[:, 1] ** 2, ((b - a) ** 2).sum(axis=1))  # its sine, squared
-        steep = smoothstep((slope - _STEEP[0]) / (_STEEP[1] - _STEEP[0]))[None, :, None]
-
-        def swept(
-            pieces: Pieces,
-        ) -> tuple[Float[Array, "copy side point"], Float[Array, "copy side point"]]:
-            run, climb = jnp.moveaxis(pieces.end - pieces.start, -1, 0)[..., None]
-            return -pieces.weight * climb, pieces.weight * run
+        sides = self.place(motion)
+        slope = safe_divide(sides.climb**2, sides.climb**2 + sides.run**2)  # its sine, squared
+        steep = smoothstep((slope - _STEEP[0]) / (_STEEP[1] - _STEEP[0]))[None, None]
 
         pieces = self.pieces(level, motion)
-        along, up = swept(pieces)
-        walls = self._by_cell(pieces, (jnp.abs(along) * steep).sum(axis=-1)).sum(axis=1)
-        climb = self._by_cell(pieces, (jnp.abs(along) * (up > 0)).sum(axis=-1)).sum(axis=1)
-        along, up = along * (1 - steep) * (up > 0), jnp.maximum(up, 0.0)
-        lift = self._by_cell(pieces, self._resolved(pieces, motion, along, up))
+        run, climb = pieces.segments.run, pieces.segments.climb
+        height, under = jnp.abs(climb) * pieces.mean(), run > 0
+        walls, rising = self._by_cell(pieces, height * steep), self._by_cell(pieces, height * under)
+        lift = self._lift(pieces, motion, -climb * (1 - steep) * under, jnp.maximum(run, 0.0))
         leaning = jnp.zeros_like(walls)
         if self.blended:
             pieces = self.pieces(0 * level, motion)
-            along, up = (steep * part for part in swept(pieces))
-            up = jnp.minimum(up, 0.0)
-            lift += self._by_cell(pieces, self._resolved(pieces, motion, along, up))
-            leaning = -self._by_cell(pieces, up.sum(axis=-1)).sum(axis=1)
-        return Sweep(lift, walls, climb, leaning)
+            plan = jnp.minimum(steep * pieces.segments.run, 0.0)
+            lift += self._lift(pieces, motion, -steep * pieces.segments.climb, plan)
+            leaning = -self._by_cell(pieces, plan * pieces.mean())
+        return Sweep(lift, walls, rising, leaning)
 
     def shut(self, head: OnCells, height: OnCells, motion: Float[Array, "body dof"]) -> OnCells:
         """The plan area that hulls block in each cell, averaged over a `height` above its head.
 
         A dry deck opens none of it again, since water can reach it only round the hull.
         """
-        pieces = self.pieces(head, motion)
-        plan = pieces.weight.sum(axis=-1) * jnp.maximum((pieces.start - pieces.end)[..., 0], 0.0)
-        drowned = jnp.zeros_like(head).at[pieces.cell].add(plan * ~self.exposed[None])
-        return (
-            self.cover(head + height, motion)[1] - self.cover(head, motion)[1]
-        ) / height - drowned
+        low, high = self.pieces(head, motion), self.pieces(head + height, motion)
+        below, above = (jnp.maximum(p.segments.run, 0.0) * p.depth for p in (low, high))
+        drowned = jnp.maximum(-low.segments.run, 0.0) * low.mean() * ~self.exposed[None, None]
+        return self._by_cell(low, above - below) / height - self._by_cell(low, drowned)
 
     def moment(self, head: OnCells, motion: Float[Array, "body dof"]) -> Scalar:
         """∫ z dV over the immersed parts of all hulls."""
         pieces = self.pieces(head, motion)
-        column = (pieces.level[..., None] ** 2 - pieces.points[..., 1] ** 2) / 2
-        return (pieces.weight * column * (pieces.end - pieces.start)[..., :1]).sum()
+        return (pieces.segments.run * pieces.mean(lambda x, z: pieces.level**2 - z**2)).sum() / 2
 
-    def cover(self, head: OnCells, motion: Float[Array, "body dof"]) -> tuple[OnCells, OnCells]:
-        """In each cell, the plan area of wet underside, and the integral of φ − z over it."""
+    def load(self, head: OnCells, motion: Float[Array, "body dof"]) -> OnCells:
+        """In each cell, the integral of φ − z over the plan of the wet undersides."""
         pieces = self.pieces(head, motion)
-        plan = pieces.weight * jnp.maximum((pieces.end - pieces.start)[..., :1], 0.0)
-        depth = pieces.level[..., None] - pieces.points[..., 1]
-        area, load = (
-            jnp.zeros_like(head).at[pieces.cell].add(x.sum(-1)) for x in (plan, plan * depth)
-        )
-        return area, load
+        return self._by_cell(pieces, jnp.maximum(pieces.segments.run, 0.0) * pieces.depth)
 
     def contact(
         self, head: OnCells, motion: Float[Array, "body dof"]
@@ -251,33 +226,32 @@ class Immersion(eqx.Module):
 
         A contact point is the highest wet point on its side; out of the water it is the keel.
         """
-        pieces = self.pieces(head, motion)
-        a, b, _ = self.place(motion)
-        length = safe_sqrt(((pieces.end - pieces.start) ** 2).sum(axis=-1))
-        wetted = self.by_body((length * pieces.weight.sum(axis=-1)).sum(axis=0))
-        wet = (length > 0) & (pieces.weight.sum(axis=-1) > _OWN_SHARE * self.blended)
+        pieces, sides = self.pieces(head, motion), self.place(motion)
+        lines, share = pieces.segments, pieces.mean()
+        length = safe_sqrt(lines.run**2 + lines.climb**2)
+        wet = (length > 0) & (share > _OWN_SHARE * self.blended)
         points = []
-        for body in range(len(self.centres)):
-            own = np.array(self.owner) == body
-            keel = a[jnp.where(own, a[:, 1], np.inf).argmin()]
-            for sign, tops in ((-1, pieces.start), (1, pieces.end)):
-                facing = wet & (own & (sign * (b - a)[:, 1] > 0))[None]
-                highest = jnp.where(facing, tops[..., 1], -np.inf).argmax()
-                points.append(jnp.where(facing.any(), tops.reshape(-1, 2)[highest], keel))
+        for own in self._owned:
+            lowest = jnp.where(own, sides.z0, np.inf).argmin()
+            keel = jnp.stack([sides.x0[lowest], sides.z0[lowest]])
+            for sign, (x, z) in ((-1, lines[:2]), (1, lines[2:])):
+                facing = wet & (own & (sign * sides.climb > 0))[None, None]
+                highest = jnp.where(facing, z, -np.inf).argmax()
+                top = jnp.stack([x.ravel()[highest], z.ravel()[highest]])
+                points.append(jnp.where(facing.any(), top, keel))
         contact = jnp.array(points).reshape(-1, 2, 2)
         if self.revolved:
             contact = contact[:, 1:] * np.array([[[-1.0, 1.0], [1.0, 1.0]]])
-        return contact, wetted
+        return contact, self._by_body(length * share)
 
     def bounds(
         self, motion: Float[Array, "body dof"]
     ) -> tuple[Float[Array, "body 2"], Float[Array, "body 2"]]:
         """Each body's least and greatest x and z."""
-        own = np.equal.outer(np.arange(len(self.centres)), self.owner)[..., None]
-        points = self.place(motion)[0][None]
+        own, points = self._owned[:, None], jnp.stack(self.place(motion)[:2])[None]
         return (
-            jnp.where(own, points, np.inf).min(axis=1, initial=np.inf),
-            jnp.where(own, points, -np.inf).max(axis=1, initial=-np.inf),
+            jnp.where(own, points, np.inf).min(axis=2, initial=np.inf),
+            jnp.where(own, points, -np.inf).max(axis=2, initial=-np.inf),
         )
 
 
@@ -307,11 +281,11 @@ def _exposed(outline: Float[Array, "corner 2"]) -> Bool[Array, " corner"]:
     (x, z), (run, climb) = ((start + end) / 2).T, (end - start).T
     share = safe_divide(x[:, None] - start[None, :, 0], run[None])
     above = (share >= 0) & (share <= 1) & (start[None, :, 1] + share * climb[None] > z[:, None])
-    vertical = _ROUND_OFF * jnp.finfo(run.dtype).eps * jnp.ptp(x)
+    vertical = ROUND_OFF * jnp.finfo(run.dtype).eps * jnp.ptp(x)
     return (run < -vertical) & ~(above & (run > vertical)[None]).any(axis=1)
 
 
-def _mirror(line: Line, revolved: bool) -> tuple[int, ...]:
+def mirror_cells(line: Line, revolved: bool) -> Int[np.ndarray, " cell"]:
     """For each cell under a hull, the open one that lies as many cells outside its nearer edge."""
     mirror, spans = np.arange(len(line.x) - 1), list(line.hulls.values())
     ends = [line.domain[0], *np.ravel(spans), line.domain[1]]
@@ -320,7 +294,7 @@ def _mirror(line: Line, revolved: bool) -> tuple[int, ...]:
         left = np.maximum(2 * first - 1 - under, ends[2 * i])
         right = np.minimum(2 * last - 1 - under, ends[2 * i + 3] - 1)
         mirror[under] = np.where((2 * under + 1 < first + last) & (not revolved), left, right)
-    return tuple(mirror.tolist())
+    return mirror.astype(np.int32)
 
 
 def make_immersion(case: Setup, hulls: dict[str, Hull], line: Line, cells: Cells) -> Immersion:
@@ -332,13 +306,21 @@ def make_immersion(case: Setup, hulls: dict[str, Hull], line: Line, cells: Cells
         jnp.concatenate([jnp.zeros((0, 2)), *(sections.sides(points)[i] for points in outlines)])
         for i in (0, 1)
     )
-    return Immersion(
-        sides=(start, end),
+    immersion = Immersion(
+        sides=Segments(*start.T, *end.T),
         centres=jnp.array([hulls[name].rest.centre for name in case.bodies]).reshape(-1, 2),
         edges=cells.faces,
         exposed=jnp.concatenate([jnp.zeros(0, bool), *map(_exposed, outlines)]) & (not blended),
-        mirror=_mirror(line, case.domain.REVOLVED),
+        at_rest=None,
         owner=tuple(b for b, points in enumerate(outlines) for _ in range(len(points))),
-        blended=blended,
+        domain=cells.domain,
         revolved=case.domain.REVOLVED,
     )
+    if blended:
+        return immersion
+    x, z = (centre[np.array(immersion.owner, dtype=int)] for centre in immersion.centres.T)
+    placed = Segments(*(end + at for end, at in zip(immersion.sides, (x, z, x, z), strict=True)))
+    pieces = cut_sides(placed, cells.faces)
+    outside = jnp.asarray(mirror_cells(line, case.domain.REVOLVED))[pieces.cell]
+    pieces = pieces._replace(cell=jnp.where(immersion.exposed[None, None], outside, pieces.cell))
+    return dataclasses.replace(immersion, at_rest=pieces)

@@ -9,6 +9,7 @@ Gravity, the pressure, the cushion and the bodies are implicit, so the added mas
 nonlinear terms and the kinetic energy are extrapolated to the new time.
 """
 
+import dataclasses
 from typing import NamedTuple
 
 import equinox as eqx
@@ -19,17 +20,19 @@ from jaxtyping import Float
 
 from diffwave.fluid.line import breaking, columns
 from diffwave.fluid.line.advection import Advection, make_advection
-from diffwave.fluid.line.cells import OnCells, OnFaces, lay_line, make_cells, probes
+from diffwave.fluid.line.cells import Line, OnCells, OnFaces, lay_line, make_cells, probes
 from diffwave.fluid.line.ends import Layers, make_layers, nonlinear_share
 from diffwave.fluid.line.initial import initial_surface, initial_water
 from diffwave.fluid.line.moving_waterline import cushion
 from diffwave.fluid.line.moving_waterline.contact_equations import (
     ContactEquations,
     TimeLevel,
-    linear_part,
+    linear_load,
+    linear_matrix,
+    pinned_unknowns,
 )
 from diffwave.fluid.line.moving_waterline.cushion import Cushion
-from diffwave.fluid.line.moving_waterline.immersion import Immersion, make_immersion
+from diffwave.fluid.line.moving_waterline.immersion import Immersion, make_immersion, mirror_cells
 from diffwave.fluid.line.resolution import line_of
 from diffwave.fluid.scheme import Advance, Fields, Health, Measures, Powers, Scheme
 from diffwave.fluid.setup import Setup
@@ -45,10 +48,11 @@ from diffwave.numerics.arrays import (
     smoothstep,
 )
 from diffwave.numerics.backward_difference import BackwardDifference
-from diffwave.numerics.block_tridiagonal import Elements
+from diffwave.numerics.condensation import Tails, condense_tails
 from diffwave.numerics.gauges import gauge_weights
 from diffwave.numerics.newton import find_root
 from diffwave.numerics.stencils import difference, extend, pick
+from diffwave.numerics.weighted_elements import WeightedElements, linearised
 
 # Bores and breaking are switched off within this many cells of a hull, and return over as many
 # more. It is the reach of the stencils that look for a bore, and of a hull's spline.
@@ -56,6 +60,8 @@ _BESIDE = 1.5
 # A step in a hull's side also counts as a slope over the draft divided by this. A larger number
 # finds smeared walls on coarser grids, but takes more real slopes for walls.
 _STEPS_IN_A_DRAFT = 25
+_SMOOTH_HEAD = 0.25  # cells: a head that changes by more in a step is taken for an impact's
+_SPARE_CELLS = 2  # beyond those that a hull can reach, since it also deepens their neighbours
 _UNSTABLE_SPEED = 10  # times √(gh): far beyond any real flow, even in a slam
 
 
@@ -72,7 +78,7 @@ class ContactState(NamedTuple):
 class Explicit(NamedTuple):
     """What is extrapolated to the new time."""
 
-    elements: Elements  # of the kinetic energy
+    elements: WeightedElements  # of the kinetic energy
     impulse: OnFaces  # the generalised momentum per unit p
     rate: OnFaces  # of p, but for the implicit −g∇φ
     rise: OnCells  # from layers and source
@@ -90,6 +96,11 @@ class MovingContact(Scheme):
     gauges: Float[Array, "probe cell"]
     fastest: OnFaces  # the speed u + c beyond which a run counts as unstable
     initial: tuple[OnCells, OnFaces, OnFaces]  # the head, the momentum and the discharge
+    # The open water far from the hulls, eliminated for the first step and for all later ones. It is
+    # None in the models whose kinetic energy follows the surface.
+    still_tails: Tails | None
+    far: tuple[int, int] = eqx.field(static=True)  # how many faces it has, before and after them
+    level: bool = eqx.field(static=True)  # Whether the bed is known to be level.
     model: str = eqx.field(static=True)
     basis: columns.Basis = eqx.field(static=True)
     dt: float = eqx.field(static=True)
@@ -121,7 +132,7 @@ class MovingContact(Scheme):
         draft = jnp.stack([rest.draft for rest in self.mechanics.rests]).min()
         return columns.gentle(steps * jnp.hypot(1 / size, _STEPS_IN_A_DRAFT / draft))
 
-    def _elements(self, depth: OnFaces) -> Elements:
+    def elements(self, depth: OnFaces) -> WeightedElements:
         """The kinetic energy of water that is this deep on each face."""
         cells, layered = self.advection.cells, self.model in ("finite-depth", "euler")
         vertical: OnCells | bool = self.model != "shallow-water"
@@ -137,7 +148,8 @@ class MovingContact(Scheme):
             rule=columns.BLENDED if layered else columns.LUMPED,
             vertical=vertical,
             slopes=layered,
-        ).dense()
+            level=self.level,
+        )
 
     def _calm_depth(self, motion: Float[Array, "body dof"]) -> OnFaces:
         """The depth on each face of calm water round the hulls."""
@@ -179,12 +191,13 @@ class MovingContact(Scheme):
         inflow: Scalar
         loss: Scalar
         if self.model == "euler":
-            elements, pullback = jax.vjp(
-                lambda x: self._elements(advection.depth(breaking.blurred(cells, share * x))),
-                guess.surface,
-            )
-            ends = jnp.concatenate([guess.stream[:-1], guess.stream[1:]], axis=1)
-            kinetic_head = pullback(ends[:, :, None] * ends[:, None] / 2)[0] / cells.area
+
+            def energy(surface: OnCells) -> WeightedElements:
+                return self.elements(advection.depth(breaking.blurred(cells, share * surface)))
+
+            elements, derivative = linearised(energy, guess.surface)
+            pull_back = jax.linear_transpose(derivative, guess.surface)
+            kinetic_head = pull_back(elements.pairings(guess.stream) / 2)[0] / cells.area
             impulse, inflow, loss = self._impulse(cells.face_depth), 0.0, 0.0
             rate = stepped * difference(extend(kinetic_head)) / impulse
         else:
@@ -194,7 +207,7 @@ class MovingContact(Scheme):
                 loss = (viscosity * difference(advection.velocity(depth, discharge)) ** 2).sum()
             else:  # The kinetic energy of the other two models follows the hull, not the surface.
                 still = self._calm_depth(motion)
-            elements, impulse = self._elements(still), self._impulse(still)
+            elements, impulse = self.elements(still), self._impulse(still)
             fluxes = advection(tick, guess.surface, discharge, viscosity, calm, still)
             # Of the pressure term, only the small part g (h − h_still) ∇φ is explicit.
             excess = advection.mobility * g * cells.width * (depth - still)
@@ -214,6 +227,12 @@ class MovingContact(Scheme):
             )
         return Explicit(elements, impulse, rate, rise, inflow, loss)
 
+    def condensed(self, matrix: WeightedElements) -> Tails:
+        """The open water far from the hulls, eliminated from the matrix of a step."""
+        pinned = pinned_unknowns(self.advection, self.basis.lower + 1)
+        fixed = matrix._replace(weights=jax.lax.stop_gradient(matrix.weights))
+        return condense_tails(fixed, pinned, self.far)
+
     def advance(self, tick: Tick, flow: ContactState, running: Flag) -> Advance:
         history, cells, tick = (
             BackwardDifference(tick == 0, self.dt),
@@ -227,19 +246,38 @@ class MovingContact(Scheme):
         explicit = self._explicit(tick, flow.now, guess, motion)
         momentum = explicit.impulse * (base.momentum + tau * explicit.rate)
         level = base.level + tau * explicit.rise
-        linear = linear_part(self.advection, tau, explicit.elements, momentum, level)
-        shared = self.mechanics, self.immersion, self.advection, self.density
-        step_cushion = self._cushion(flow.now, self._pose(tick - 2, flow), motion)
-        equations = ContactEquations(*shared, tick, tau, base, step_cushion, *linear)
-        # An impact leaves a spike of pressure, so the last head is a safer start than a guess.
-        start = jnp.concatenate([guess.stream, extend(flow.now.head, 1, 0)[:, None]], axis=1)
+        matrix = linear_matrix(self.advection, tau, explicit.elements)
+        if self.still_tails is None:
+            tails = self.condensed(matrix)
+        else:
+            tails = jax.tree.map(lambda both: both[1 - history.first], self.still_tails)
+        equations = ContactEquations(
+            tails=tails,
+            mechanics=self.mechanics,
+            immersion=self.immersion,
+            advection=self.advection,
+            density=self.density,
+            tick=tick,
+            tau=tau,
+            base=base,
+            cushion=self._cushion(flow.now, self._pose(tick - 2, flow), motion),
+            matrix=matrix,
+            load=linear_load(self.advection, self.basis.lower + 1, momentum, level),
+        )
+        # An impact leaves a spike of pressure, so the head is extrapolated only where it is small.
+        change = guess.head - flow.now.head
+        first_head = flow.now.head + jnp.where(
+            abs(change) < _SMOOTH_HEAD * jnp.diff(cells.faces), change, 0.0
+        )
+        start = jnp.concatenate([guess.stream, extend(first_head, 1, 0)[:, None]], axis=1)
         x, accelerations, found = find_root(
             equations, start, (guess.rates - base.rates) / tau, running
         )
 
         stream, head = x[:, :-1] * (self.advection.mobility > 0)[:, None], x[1:, -1]
-        unbalanced, pose = equations.imbalance(x, accelerations)
-        cushioning, cushion_force = equations.cushioning(x, pose)
+        pose, loads, _, cushioning, cushion_force, unbalanced = equations.exchange(
+            stream[:, 0], head, accelerations
+        )
         push = difference(extend(self.gravity * head + cushioning))
         rate = explicit.rate - push / explicit.impulse * (self.advection.mobility > 0)
         rise = -cells.divergence(stream[:, 0])
@@ -259,7 +297,6 @@ class MovingContact(Scheme):
             ContactState(now, flow.now, kinetic, cushion_force, found),
             flow._replace(converged=flow.converged & (found | ~running)),
         )
-        loads = self.mechanics.loads(tick, pose)
         slamming = (cells.area * cushioning * rise).sum() - (cushion_force * pose.velocity).sum()
         powers = Powers.of(
             loads,
@@ -275,8 +312,8 @@ class MovingContact(Scheme):
     def health(self, tick: Tick, flow: ContactState) -> Health:
         now, cells, motion = flow.now, self.advection.cells, self._pose(tick, flow).motion
         low, high = self.immersion.bounds(motion)
-        points = self.immersion.place(motion)[0]
-        depth = jnp.interp(points[:, 0], cells.faces, cells.face_depth)
+        x, z, *_ = self.immersion.place(motion)
+        depth = cells.face_depth[0] if self.level else jnp.interp(x, cells.faces, cells.face_depth)
         adrift = jnp.bool(False)
         if self.immersion.blended:
             ends = pick(cells.centres, (cells.domain[0], cells.domain[1] - 1))
@@ -284,7 +321,7 @@ class MovingContact(Scheme):
             outside = (low[:, 0] < ends[0]) | (high[:, 0] > ends[1])
             adrift = outside.any() | (overlaps.sum() > len(low))
         status = first_of(
-            ((points[:, 1] + depth < THINNEST * depth).any(), Status.GROUNDED),
+            ((z + depth < THINNEST * depth).any(), Status.GROUNDED),
             (adrift, Status.ADRIFT),
             (~flow.converged, Status.NOT_CONVERGED),
         )
@@ -318,7 +355,7 @@ class MovingContact(Scheme):
 
     def fields(self, tick: Tick, flow: ContactState) -> Fields:
         now, cells = flow.now, self.advection.cells
-        _, load = self.immersion.cover(now.head, self._pose(tick, flow).motion)
+        load = self.immersion.load(now.head, self._pose(tick, flow).motion)
         discharge = midpoints(now.stream[:, 0]) / (cells.area / jnp.diff(cells.faces))
         pressure = self.density * (self.gravity * load / cells.area + now.cushioning)
         whole = Fields(cells.centres, cells.area, cells.depth, now.surface, discharge, pressure)
@@ -333,7 +370,7 @@ def make_moving_contact(case: Setup, hulls: dict[str, Hull]) -> MovingContact:
     advection, mechanics = make_advection(case, cells), make_mechanics(case, hulls, case.incident)
     immersion = make_immersion(case, hulls, line, cells)
     discharge = initial_surface(case, hulls, cells.faces, cells.faces)[1] * (advection.mobility > 0)
-    return MovingContact(
+    scheme = MovingContact(
         mechanics=mechanics,
         density=case.water.density,
         gravity=g,
@@ -344,7 +381,30 @@ def make_moving_contact(case: Setup, hulls: dict[str, Hull]) -> MovingContact:
         gauges=gauge_weights(probes(case), cells.centres, cells.faces, ()),
         fastest=jax.lax.stop_gradient(_UNSTABLE_SPEED * jnp.sqrt(g * cells.face_depth)),
         initial=(*initial_water(case, hulls, advection), discharge),
+        still_tails=None,
+        far=_far_faces(line, case.domain.REVOLVED, immersion.blended),
+        level=not case.domain.depth.ndim,
         model=case.model.kind,
         basis=columns.Basis(resolution.modes, 0, resolution.crowding),
         dt=resolution.dt,
     )
+    if case.model.kind not in ("boussinesq", "finite-depth"):
+        return scheme
+    at_rest = scheme.elements(cells.face_depth)
+    tails = jax.lax.map(
+        lambda first: scheme.condensed(
+            linear_matrix(advection, BackwardDifference(first, resolution.dt).tau, at_rest)
+        ),
+        np.array([True, False]),
+    )
+    return dataclasses.replace(scheme, still_tails=tails)
+
+
+def _far_faces(line: Line, revolved: bool, blended: bool) -> tuple[int, int]:
+    """How many faces at each end of the line no hull can reach, nor the water on its deck."""
+    first, last = line.domain
+    if line.hulls and not blended:
+        under = np.concatenate([np.arange(*span) for span in line.hulls.values()])
+        reached = np.concatenate([under, mirror_cells(line, revolved)[under]])
+        first, last = int(reached.min()), int(reached.max()) + 1
+    return max(first - _SPARE_CELLS, 0), max(len(line.x) - 1 - last - _SPARE_CELLS, 0)
