@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Float
 
 from diffwave.fluid.line.cells import OnCells, OnFaces
+from diffwave.fluid.line.fixed_waterline.cell_slopes import CellSlopes
 from diffwave.fluid.line.fixed_waterline.gap import Gap
 from diffwave.fluid.line.fixed_waterline.open_water import (
     LEAST_DEPTH,
@@ -69,6 +70,7 @@ class FluxForm(OpenWater):
     """The three models whose nonlinear terms are those of shallow water."""
 
     dispersion: Dispersion | None
+    slopes: CellSlopes | None  # in shallow water alone
 
     def discharge(self, now: Instant) -> OnFaces:
         """The discharge on every face."""
@@ -77,6 +79,10 @@ class FluxForm(OpenWater):
             return now.momentum + spread(through, self.walls.faces, len(now.momentum))
         free = self.dispersion.inverse(self.impulse * now.momentum)
         return stored(free + combine(self.dispersion.response, now.speeds))
+
+    def potential(self, elevation: OnCells) -> Scalar:
+        within = 0.0 if self.slopes is None else self.slopes.energy(elevation)
+        return super().potential(elevation) + within
 
     def prepare(self, now: Instant) -> tuple[OnCells | float, Scalar]:
         if self.dispersion is not None:  # No bore forms.
@@ -88,7 +94,8 @@ class FluxForm(OpenWater):
     ) -> WaterRates:
         cells, walls, g = self.advection.cells, self.walls, self.advection.gravity
         discharge, moving = self.discharge(now), len(now.speeds)
-        fluxes = self.advection(now.tick, now.elevation, discharge, held[0])
+        pushing = None if self.slopes is None else self.slopes.head(cells, now.elevation)
+        fluxes = self.advection(now.tick, now.elevation, discharge, held[0], pushing)
         rise, rate, inflow = -cells.divergence(discharge), fluxes.rate, fluxes.inflow
         squeeze = self.gap(now.displacement, now.speeds, rows)
         inertia, force = squeeze.inertia, squeeze.force

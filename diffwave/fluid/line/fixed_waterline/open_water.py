@@ -69,6 +69,10 @@ class OpenWater(eqx.Module):
     def head_steps(self, now: Instant, change: Instant) -> Float[Array, " mesh_face"]:
         """The rise of g × head across each face of the mesh; it has meaning under hulls."""
 
+    def potential(self, elevation: OnCells) -> Scalar:
+        """The potential energy of the surface, over ρg."""
+        return (self.advection.cells.area * elevation**2).sum() / 2
+
     def with_layers(
         self, now: Instant, rise: OnCells, rate: OnFaces, power_per_rate: OnFaces
     ) -> tuple[OnCells, OnFaces, Scalar]:

@@ -17,6 +17,7 @@ from diffwave.fluid.line.advection import make_advection
 from diffwave.fluid.line.cells import Cells, OnCells, OnFaces, lay_line, make_cells, probes
 from diffwave.fluid.line.ends import make_layers
 from diffwave.fluid.line.fixed_waterline import hull_forces
+from diffwave.fluid.line.fixed_waterline.cell_slopes import make_cell_slopes
 from diffwave.fluid.line.fixed_waterline.euler import Euler, cut_motion
 from diffwave.fluid.line.fixed_waterline.flux_form import FluxForm, make_dispersion
 from diffwave.fluid.line.fixed_waterline.gap import Gap, make_gap
@@ -248,7 +249,7 @@ class FixedWaterline(Scheme):
         raised = (cells.area * flow.elevation).sum() + (now.displacement * plan_areas).sum()
         discharge = pick(stage.balance.discharge / cells.width, cells.domain)
         hulls = self._hull_energy(now.displacement) - self._hull_energy(self._by_mode(-self.origin))
-        surface = self.density * self.gravity * (cells.area * flow.elevation**2).sum()
+        surface = self.density * self.gravity * self.water.potential(flow.elevation)
         gauge = self.gauge_rest + (self.gauges * levels[None]).sum(axis=1)
         return Measures(
             pose=stage.pose,
@@ -261,7 +262,7 @@ class FixedWaterline(Scheme):
             gauge=gauge[2:],
             edges=jnp.stack([gauge[:2], discharge], axis=1),
             fluid_kinetic=self.density * stage.balance.kinetic,
-            potential=surface / 2 + hulls,
+            potential=surface + hulls,
             volume=self.volume + raised,
         )
 
@@ -332,8 +333,9 @@ def make_fixed_waterline(case: Setup, datum: dict[str, Hull]) -> FixedWaterline:
         riding, floating = cut_motion(line, layered, domain.REVOLVED)
         water = Euler(*shared, bernoulli, riding, floating, resolution.dt)
     else:
+        slopes = make_cell_slopes(case, cells) if shallow else None
         dispersion = None if shallow else make_dispersion(case, layered, gap)
-        water = FluxForm(*shared, bernoulli, dispersion)
+        water = FluxForm(*shared, bernoulli, dispersion, slopes)
 
     names, placed = list(case.bodies), [hulls[name] for name in case.bodies]
     places = [
