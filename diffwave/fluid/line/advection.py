@@ -94,12 +94,18 @@ class Advection(eqx.Module):
         viscosity: OnCells | float,
         head: OnCells | None = None,
         still: OnFaces | None = None,
+        carrying: OnFaces | None = None,
     ) -> Fluxes:
-        """The terms of the momentum equation. The `head` φ is the elevation unless given."""
+        """The terms of the momentum equation.
+
+        Args:
+            head: φ, if it is not the elevation.
+            carrying: The whole flux of water, if it is not the discharge.
+        """
         levels = extend(elevation)
         depth = self._depth(levels)
         velocity = self.velocity(depth, discharge, still)
-        carried = self.cells.wet * mean(discharge) * mean(velocity)
+        carried = self.cells.wet * mean(discharge if carrying is None else carrying) * mean(velocity)
         fluxes = extend(carried - viscosity * difference(velocity))
         slope = difference(levels if head is None else extend(head))
         push = difference(fluxes) + self.gravity * self._times_width(depth) * slope

@@ -9,6 +9,8 @@ where y holds the speeds of the hulls' modes, and the rows of W are the flows th
 up at infinite frequency. The energy of those flows is the added mass that the bodies feel at once.
 """
 
+from typing import NamedTuple
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Float
@@ -26,7 +28,7 @@ from diffwave.fluid.line.mesh import Mesh, dispersive_flux, modes_of
 from diffwave.fluid.setup import Setup
 from diffwave.numerics import block_tridiagonal
 from diffwave.numerics.arrays import Array, Flag, Scalar, combine, midpoints
-from diffwave.numerics.stencils import spread, stored
+from diffwave.numerics.stencils import at_least, difference, extend, mean, spread, stored
 
 
 class Dispersion(eqx.Module):
@@ -66,6 +68,18 @@ def make_dispersion(case: Setup, mesh: Mesh, gap: Gap) -> Dispersion:
     return Dispersion(inverse, response, reaction, inertia[:, :moving] - at_rest)
 
 
+class Bores(NamedTuple):
+    """The dissipation of shallow water's bores, which is held through a step.
+
+    It spreads the momentum and the level alike, as an upwind scheme does. Spreading the momentum
+    alone would send a small wave back from every steep front.
+    """
+
+    viscosity: OnCells  # the flux of momentum per unit jump in velocity
+    diffusion: OnFaces  # the flux of water per unit jump in head
+    loss: Scalar  # the power that they take, over the density
+
+
 class FluxForm(OpenWater):
     """The three models whose nonlinear terms are those of shallow water."""
 
@@ -84,19 +98,29 @@ class FluxForm(OpenWater):
         within = 0.0 if self.slopes is None else self.slopes.energy(elevation)
         return super().potential(elevation) + within
 
-    def prepare(self, now: Instant) -> tuple[OnCells | float, Scalar]:
-        if self.dispersion is not None:  # No bore forms.
-            return 0.0, 0.0
-        return self.advection.viscosity(now.elevation, self.discharge(now))
+    def prepare(self, now: Instant) -> Bores | None:
+        if self.slopes is None:  # No bore forms in a dispersive model.
+            return None
+        advection, cells = self.advection, self.advection.cells
+        viscosity, loss = advection.viscosity(now.elevation, self.discharge(now))
+        depth = at_least(cells.depth + now.elevation, advection.floor)
+        diffusion = stored(extend(mean(viscosity / depth)) * advection.linked / 2)
+        fall = difference(extend(self.slopes.head(cells, now.elevation)))
+        return Bores(viscosity / 2, diffusion, loss / 2 + advection.gravity * (diffusion * fall**2).sum())
 
-    def balance(
-        self, now: Instant, held: tuple[OnCells | float, Scalar], rows: int, first: Flag = True
-    ) -> WaterRates:
+    def balance(self, now: Instant, held: Bores | None, rows: int, first: Flag = True) -> WaterRates:
         cells, walls, g = self.advection.cells, self.walls, self.advection.gravity
         discharge, moving = self.discharge(now), len(now.speeds)
-        pushing = None if self.slopes is None else self.slopes.head(cells, now.elevation)
-        fluxes = self.advection(now.tick, now.elevation, discharge, held[0], pushing)
-        rise, rate, inflow = -cells.divergence(discharge), fluxes.rate, fluxes.inflow
+        if self.slopes is None or held is None:
+            flow, loss = discharge, 0.0
+            fluxes = self.advection(now.tick, now.elevation, discharge, 0.0)
+        else:
+            head = self.slopes.head(cells, now.elevation)
+            flow, loss = discharge - held.diffusion * difference(extend(head)), held.loss
+            fluxes = self.advection(
+                now.tick, now.elevation, discharge, held.viscosity, head, carrying=flow
+            )
+        rise, rate, inflow = -cells.divergence(flow), fluxes.rate, fluxes.inflow
         squeeze = self.gap(now.displacement, now.speeds, rows)
         inertia, force = squeeze.inertia, squeeze.force
         shallow = self.dispersion is None
@@ -127,7 +151,7 @@ class FluxForm(OpenWater):
             head += ((0.0 if self.gap.printed else inside**2) - outside**2) / 2
         force -= (wall_discharge * (walls.outwards * head)[None]).sum(axis=1)
         kinetic += (now.speeds[:, None] * inertia[:moving] * now.speeds[None]).sum()
-        return WaterRates(rise, rate, discharge, inertia, force, inflow, held[1], kinetic / 2)
+        return WaterRates(rise, rate, discharge, inertia, force, inflow, loss, kinetic / 2)
 
     def head_steps(self, now: Instant, change: Instant) -> Float[Array, " mesh_face"]:
         mesh, moving = self.mesh, len(now.speeds)
