@@ -53,6 +53,21 @@ def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
+def is_batched(tree: Any) -> bool:
+    """Whether `vmap` is mapping over any leaf. One outside the nearest `jit` cannot be seen."""
+    seen = []
+    probe = jax.custom_batching.custom_vmap(lambda *_: jnp.zeros(()))
+
+    @probe.def_vmap
+    def _(*_: Any) -> tuple[jax.Array, bool]:
+        seen.append(True)
+        return jnp.zeros(()), False
+
+    if tracers := [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.core.Tracer)]:
+        probe(*jax.lax.stop_gradient(tracers))
+    return bool(seen)
+
+
 def namespace(*trees: Any) -> Any:
     """`jax.numpy` if any leaf belongs to JAX, and NumPy otherwise."""
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
@@ -70,6 +85,11 @@ def traced_once(function: _Function) -> _Function:
         return (compiled if is_traced(arrays, named) else function)(*arrays, **named)
 
     return cast(_Function, either)
+
+
+def without_gradient(tree: Any) -> Any:
+    """A tree whose arrays no derivative passes through. Its other leaves may be anything."""
+    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if isinstance(x, jax.Array) else x, tree)
 
 
 def iterate(update: Callable[[Any], Any], value: Any, times: int, xp: Any) -> Any:

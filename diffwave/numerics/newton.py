@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Bool, Float, Int
 
 from diffwave.numerics import block_tridiagonal
-from diffwave.numerics.arrays import Array, Flag, Scalar, combine
+from diffwave.numerics.arrays import Array, Flag, Scalar, combine, without_gradient
 from diffwave.numerics.condensation import Tails
 from diffwave.numerics.kernels import kept
 from diffwave.numerics.stencils import crop, extend
@@ -180,7 +180,7 @@ def _implicit_derivative(primals: tuple, tangents: tuple) -> tuple:
     _, pushed = eqx.filter_jvp(lambda each: each.residual(*root), (equations,), (tangents[0],))
     load = tuple(0 * at if part is None else -part for part, at in zip(pushed, root, strict=True))
 
-    fixed, (x, border) = jax.tree.map(_without_gradient, (equations, root))
+    fixed, (x, border) = without_gradient((equations, root))
     tails = fixed.tails
     jacobian = _linearise(fixed, (crop(x, *tails.lengths), border))
 
@@ -212,7 +212,3 @@ def find_root(
     """Solve from a first guess, if `wanted`. Returns the root and whether it was found."""
     root, found = _root(equations, jax.lax.stop_gradient((x, border)), wanted)
     return *root, found
-
-
-def _without_gradient(leaf: Any) -> Any:
-    return jax.lax.stop_gradient(leaf) if isinstance(leaf, jax.Array) else leaf

@@ -7,22 +7,25 @@ from jaxtyping import Float, Inexact
 
 from diffwave.numerics.arrays import Array, Evaluated, Values, namespace
 
+_FEW_KNOTS = 200  # up to which a point's piece is found by comparing it with every knot
+
 
 def hermite(
     x: Float[Array, " knot"], y: Inexact[Array, " knot"], slope: Inexact[Array, " knot"], at: Values
 ) -> tuple[Evaluated, Evaluated, Evaluated]:
     """Value, slope and curvature of the piecewise cubic with given values and slopes at x."""
     xp = namespace(x, y, slope, at)
-    i = xp.clip(xp.searchsorted(x, at, side="right") - 1, 0, len(x) - 2)
-    h, s = x[i + 1] - x[i], at - x[i]
-    chord = (y[i + 1] - y[i]) / h
-    a = (3 * chord - 2 * slope[i] - slope[i + 1]) / h
-    b = (slope[i] + slope[i + 1] - 2 * chord) / h**2
-    return (
-        y[i] + s * (slope[i] + s * (a + s * b)),
-        slope[i] + s * (2 * a + 3 * s * b),
-        2 * a + 6 * s * b,
-    )
+    h = xp.diff(x)
+    chord = xp.diff(y) / h
+    a = (3 * chord - 2 * slope[:-1] - slope[1:]) / h
+    b = (slope[:-1] + slope[1:] - 2 * chord) / h**2
+    # JAX compiles a loop for each search, and a kernel for the reverse of each look-up.
+    search = {} if xp is np or len(x) > _FEW_KNOTS else {"method": "compare_all"}
+    i = xp.clip(xp.searchsorted(x, at, side="right", **search) - 1, 0, len(x) - 2)
+    pieces = xp.stack([x[:-1], y[:-1], slope[:-1], a, b], axis=1)[i]
+    start, value, rise, a, b = xp.moveaxis(pieces, -1, 0)
+    s = at - start.real
+    return value + s * (rise + s * (a + s * b)), rise + s * (2 * a + 3 * s * b), 2 * a + 6 * s * b
 
 
 def local_slopes(x: Float[Array, " knot"], y: Inexact[Array, " knot"]) -> Inexact[Array, " knot"]:

@@ -17,7 +17,15 @@ from diffwave.geometry.motions import DOFS
 from diffwave.multibody import labels
 from diffwave.multibody.hull import Hull
 from diffwave.multibody.reactions import joint_forces
-from diffwave.numerics.arrays import Array, Flag, Scalar, is_traced, safe_divide, smoothstep
+from diffwave.numerics.arrays import (
+    Array,
+    Flag,
+    Scalar,
+    is_traced,
+    safe_divide,
+    smoothstep,
+    without_gradient,
+)
 from diffwave.schema import all_hold, require
 
 # The periods over which a mean's weight rises and falls. More leave less ripple from a part of a
@@ -123,9 +131,10 @@ def build(case: Case, hulls: dict[str, Hull] | None) -> Params:
     (case, hulls), resolution = as_arrays((case, hulls)), case.resolution
     status = jnp.int32(Status.SUCCESS)
     if hulls is None:
-        hulls = case.hulls()
-        required = list(case.requirements(hulls))
-        valid, stable = all_hold(required), all_hold(case.solver.step_conditions(case, hulls))
+        fixed = without_gradient(case)
+        hulls = fixed.hulls()
+        required = list(fixed.requirements(hulls))
+        valid, stable = all_hold(required), all_hold(case.solver.step_conditions(fixed, hulls))
         status = first_of((~valid, Status.INVALID), (~stable, Status.UNSTABLE))
         # An impossible geometry may be full of NaN, and none of it may reach a batch's gradient.
         # Waves and loads are left out of this, so that a batch of them still shares one geometry.

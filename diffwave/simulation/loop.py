@@ -16,8 +16,8 @@ from diffwave import limits
 from diffwave.case.case import Case, require_case
 from diffwave.case.cautions import cautions
 from diffwave.config import warn_of_single_precision
-from diffwave.errors import SimulationError, ValidityWarning
-from diffwave.numerics.arrays import Array, is_traced
+from diffwave.errors import InputError, SimulationError, ValidityWarning
+from diffwave.numerics.arrays import Array, is_batched, is_traced
 from diffwave.numerics.kernels import KEPT
 from diffwave.numerics.signals import SPARE_TICKS, join_tables, split_tables
 from diffwave.simulation import core
@@ -26,6 +26,7 @@ from diffwave.simulation.response import respond
 from diffwave.simulation.result import Result, Snapshots
 
 _FEWEST_KEPT = 16  # states that reverse mode may always keep; nesting a shorter scan saves nothing
+_GRADIENT_MEMORY = 256e6  # bytes: enough for most runs on a line, and little of any machine's
 _KEEPING = jax.checkpoint_policies.save_only_these_names(KEPT)
 
 
@@ -120,12 +121,13 @@ def _finish(case: Case, params: Params, last: State, starts: State, rows: Sample
 
 @eqx.filter_jit
 def simulate_and_reduce(
-    case: Case, hulls: Any, reduce: Callable[[Params, Sample], Any] | None
+    case: Case, hulls: Any, reduce: Callable[[Params, Sample], Any] | None, memory: float = 0.0
 ) -> tuple[Result, Any]:
     """The result, and what `reduce` makes of each block's rows, stacked over the blocks.
 
     A compiled caller that uses only the second never stores the samples. The last block is filled
-    up with copies of the last sample.
+    up with copies of the last sample. Reverse mode keeps every step's state if they fit in `memory`
+    bytes, and otherwise runs each block again.
     """
     params, blocks = core.build(case, hulls), _blocks(case)
 
@@ -133,9 +135,11 @@ def simulate_and_reduce(
         ahead, rows = _run_block(params, state, number, blocks.samples)
         return ahead, (state, rows, reduce(params, rows) if reduce else None)
 
+    first = core.initial_state(params)
+    fits = case.resolution.steps * sum(x.nbytes for x in jax.tree.leaves(first)) <= memory
     last, (starts, rows, reduced) = jax.lax.scan(
-        block if __import__('os').environ.get('ALL') else jax.checkpoint(block, prevent_cse=False),
-        core.initial_state(params),
+        block if fits else jax.checkpoint(block, prevent_cse=False),
+        first,
         jnp.arange(blocks.number, dtype=jnp.int32),
     )
     return _finish(case, params, last, starts, rows), reduced
@@ -171,11 +175,20 @@ def memory_needed(case: Case) -> float:
     return 8.0 * (water + 2 * row * resolution.samples + tables)
 
 
+def _room_for_states(case: Case, given: float | None) -> float:
+    if given is None:
+        return 0.0 if is_batched(case) else _GRADIENT_MEMORY
+    if isinstance(given, bool) or not isinstance(given, int | float) or not given >= 0:
+        raise InputError(f"gradient_memory: {given!r} cannot be used; give 0 or more bytes.")
+    return float(given)
+
+
 def simulate(
     case: Case,
     *,
     raise_on_failure: bool = True,
     progress: Callable[[float], None] | None = None,
+    gradient_memory: float | None = None,
 ) -> Result:
     """Run a case. Differentiable in every number of the case, and ready for `jit` and `vmap`.
 
@@ -183,6 +196,9 @@ def simulate(
         raise_on_failure: Outside `jit` and `vmap`, a run that fails raises `SimulationError`,
             whose `result` holds the samples so far. Pass False to get that result instead.
         progress: Called with the share of the run that is done. Ignored while tracing.
+        gradient_memory: The bytes in which a reverse-mode gradient may keep the state of every
+            step. A run that needs more keeps about √steps of them, and takes one more run's time.
+            The default is 256 MB, and 0 under `vmap`.
     """
     require_case(case)
     warn_of_single_precision()
@@ -195,7 +211,7 @@ def simulate(
         warnings.warn(note, ValidityWarning, stacklevel=2)
 
     if progress is None or hulls is None:
-        result, _ = simulate_and_reduce(case, hulls, None)
+        result, _ = simulate_and_reduce(case, hulls, None, _room_for_states(case, gradient_memory))
     else:
         result = _simulate_in_view(case, hulls, progress)
     if is_traced(result.status):

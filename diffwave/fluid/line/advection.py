@@ -92,22 +92,24 @@ class Advection(eqx.Module):
         elevation: OnCells,
         discharge: OnFaces,
         viscosity: OnCells | float,
-        head: OnCells | None = None,
+        head_step: OnFaces | float | None = None,
         still: OnFaces | None = None,
         carrying: OnFaces | None = None,
     ) -> Fluxes:
         """The terms of the momentum equation.
 
         Args:
-            head: φ, if it is not the elevation.
+            head_step: The rise of φ across each face, if φ is not the elevation.
             carrying: The whole flux of water, if it is not the discharge.
         """
         levels = extend(elevation)
         depth = self._depth(levels)
         velocity = self.velocity(depth, discharge, still)
-        carried = self.cells.wet * mean(discharge if carrying is None else carrying) * mean(velocity)
+        carried = (
+            self.cells.wet * mean(discharge if carrying is None else carrying) * mean(velocity)
+        )
         fluxes = extend(carried - viscosity * difference(velocity))
-        slope = difference(levels if head is None else extend(head))
+        slope = difference(levels) if head_step is None else head_step
         push = difference(fluxes) + self.gravity * self._times_width(depth) * slope
         inflow: Scalar = jnp.zeros(())
         if self.ends is not None:

@@ -18,6 +18,7 @@ from diffwave.numerics.arrays import (
     namespace,
     safe_divide,
     safe_sqrt,
+    traced_once,
 )
 from diffwave.numerics.splines import hermite, spline_slopes
 from diffwave.schema import NON_NEGATIVE, POSITIVE, Condition, KeyProblem, increasing
@@ -189,6 +190,20 @@ class Arc(WallSided):
         )
 
 
+@traced_once
+def _above_keel(points: Float[Array, "knot 2"], t: Numeric) -> Evaluated:
+    """The height of a spline over its lowest point, a share t of the way along it."""
+    xp, x, z = namespace(points, t), points[:, 0], points[:, 1]
+    slope = spline_slopes(x, z)
+    # The lowest point is a knot, or a root of the quadratic slope of some piece.
+    h, first = xp.diff(x), slope[:-1]
+    chord = xp.diff(z) / h
+    a, b = 3 * chord - 2 * first - slope[1:], first + slope[1:] - 2 * chord
+    root = xp.clip(safe_divide(-first, a + safe_sqrt(a**2 - 3 * b * first)), 0.0, 1.0)
+    keel = xp.concatenate([z, z[:-1] + h * root * (first + root * (a + root * b))]).min()
+    return hermite(x, z, slope, x[0] + (x[-1] - x[0]) * t)[0] - keel
+
+
 class Profile(WallSided):
     """A cubic spline through `points`, with vertical walls from its ends up to the deck.
 
@@ -211,17 +226,7 @@ class Profile(WallSided):
         return self.bottom(np.array([0.0, 1.0])).max() + right - left
 
     def bottom(self, t: Numeric) -> Evaluated:
-        xp = namespace(self, t)
-        x, z = self.points.T
-        slope = spline_slopes(x, z)
-        # The lowest point is a knot, or a root of the quadratic slope of some piece.
-        h = xp.diff(x)
-        chord = xp.diff(z) / h
-        a, b = 3 * chord - 2 * slope[:-1] - slope[1:], slope[:-1] + slope[1:] - 2 * chord
-        root = safe_divide(-slope[:-1], a + safe_sqrt(a**2 - 3 * b * slope[:-1]))
-        candidates = xp.concatenate([x, x[:-1] + h * xp.clip(root, 0.0, 1.0)])
-        keel = hermite(x, z, slope, candidates)[0].min()
-        return hermite(x, z, slope, x[0] + (x[-1] - x[0]) * t)[0] - keel
+        return _above_keel(self.points, t)
 
     def quadrature(self) -> tuple[Float[Array, " point"], Float[Array, " point"]]:
         x = self.points[:, 0]

@@ -8,11 +8,13 @@ conditions are written for the elevation alone.
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
 
-from diffwave.fluid.line.cells import Cells, OnCells
+from diffwave.fluid.line.cells import Cells, OnCells, OnFaces
 from diffwave.fluid.setup import Setup
-from diffwave.numerics.arrays import Scalar, smoothstep
-from diffwave.numerics.stencils import difference, extend, mean
+from diffwave.numerics.arrays import Array, Scalar, smoothstep
+from diffwave.numerics.stencils import crop, difference, extend, mean, stored
 
 _CLEAR_CELLS = 2  # beside a hull or an open end: the reach of the stencil
 # It fades over about this many depths, or this many cells if that is more. A length that shrank
@@ -24,17 +26,22 @@ class CellSlopes(eqx.Module):
     """The energy is ½ρg Σ weight × (the rise across a cell)²."""
 
     weight: OnCells
+    # These two reach one place beyond each end, where they are 0.
+    inner: Float[Array, " padded_face"]  # 1 on faces between two cells
+    yielding: Float[Array, " padded_cell"]
 
     def _rise(self, elevation: OnCells) -> OnCells:
-        return mean(extend(difference(elevation)))
+        return mean(crop(self.inner) * difference(extend(elevation)))
 
     def energy(self, elevation: OnCells) -> Scalar:
         """The energy, over ρg."""
         return (self.weight * self._rise(elevation) ** 2).sum() / 2
 
-    def head(self, cells: Cells, elevation: OnCells) -> OnCells:
-        """The derivative of the whole potential energy by each cell's volume, over ρg."""
-        return elevation - cells.divergence(extend(mean(self.weight * self._rise(elevation))))
+    def head_step(self, elevation: OnCells) -> OnFaces:
+        """The rise of the head across each face. A cell's head is the derivative of the whole
+        potential energy by its volume, over ρg."""
+        spread = self.inner * mean(extend(self.weight * self._rise(elevation), 2, 2))
+        return stored(difference(extend(elevation) - self.yielding * difference(spread)))
 
 
 def make_cell_slopes(case: Setup, cells: Cells) -> CellSlopes:
@@ -47,4 +54,4 @@ def make_cell_slopes(case: Setup, cells: Cells) -> CellSlopes:
     fading, weight = jnp.hypot(_FADING_DEPTHS * cells.depth, _FADING_CELLS * size), cells.area / 12
     for distance in distances:
         weight *= smoothstep((distance - _CLEAR_CELLS * size) / fading)
-    return CellSlopes(weight)
+    return CellSlopes(weight, np.pad(np.ones(len(x) - 1), 2), extend(cells.yielding))

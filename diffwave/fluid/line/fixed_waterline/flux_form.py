@@ -28,7 +28,7 @@ from diffwave.fluid.line.mesh import Mesh, dispersive_flux, modes_of
 from diffwave.fluid.setup import Setup
 from diffwave.numerics import block_tridiagonal
 from diffwave.numerics.arrays import Array, Flag, Scalar, combine, midpoints
-from diffwave.numerics.stencils import at_least, difference, extend, mean, spread, stored
+from diffwave.numerics.stencils import at_least, extend, mean, spread, stored
 
 
 class Dispersion(eqx.Module):
@@ -105,20 +105,24 @@ class FluxForm(OpenWater):
         viscosity, loss = advection.viscosity(now.elevation, self.discharge(now))
         depth = at_least(cells.depth + now.elevation, advection.floor)
         diffusion = stored(extend(mean(viscosity / depth)) * advection.linked / 2)
-        fall = difference(extend(self.slopes.head(cells, now.elevation)))
-        return Bores(viscosity / 2, diffusion, loss / 2 + advection.gravity * (diffusion * fall**2).sum())
+        fall = self.slopes.head_step(now.elevation)
+        return Bores(
+            viscosity / 2, diffusion, loss / 2 + advection.gravity * (diffusion * fall**2).sum()
+        )
 
-    def balance(self, now: Instant, held: Bores | None, rows: int, first: Flag = True) -> WaterRates:
+    def balance(
+        self, now: Instant, held: Bores | None, rows: int, first: Flag = True
+    ) -> WaterRates:
         cells, walls, g = self.advection.cells, self.walls, self.advection.gravity
         discharge, moving = self.discharge(now), len(now.speeds)
         if self.slopes is None or held is None:
             flow, loss = discharge, 0.0
             fluxes = self.advection(now.tick, now.elevation, discharge, 0.0)
         else:
-            head = self.slopes.head(cells, now.elevation)
-            flow, loss = discharge - held.diffusion * difference(extend(head)), held.loss
+            step = self.slopes.head_step(now.elevation)
+            flow, loss = discharge - held.diffusion * step, held.loss
             fluxes = self.advection(
-                now.tick, now.elevation, discharge, held.viscosity, head, carrying=flow
+                now.tick, now.elevation, discharge, held.viscosity, step, carrying=flow
             )
         rise, rate, inflow = -cells.divergence(flow), fluxes.rate, fluxes.inflow
         squeeze = self.gap(now.displacement, now.speeds, rows)

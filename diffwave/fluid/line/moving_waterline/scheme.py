@@ -208,7 +208,7 @@ class MovingContact(Scheme):
             else:  # The kinetic energy of the other two models follows the hull, not the surface.
                 still = self._calm_depth(motion)
             elements, impulse = self.elements(still), self._impulse(still)
-            fluxes = advection(tick, guess.surface, discharge, viscosity, calm, still)
+            fluxes = advection(tick, guess.surface, discharge, viscosity, 0.0, still)
             # Of the pressure term, only the small part g (h − h_still) ∇φ is explicit.
             excess = advection.mobility * g * cells.width * (depth - still)
             rate = fluxes.rate - excess * difference(extend(guess.head + guess.cushioning / g))
