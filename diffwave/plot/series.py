@@ -8,13 +8,15 @@ from matplotlib.figure import Figure
 from diffwave.case.case import Case
 from diffwave.geometry.motions import DOFS, ROTATIONS
 from diffwave.numerics.arrays import Array, absolute
-from diffwave.plot.style import legend, literal, panels
+from diffwave.plot.style import MOST_IN_A_LEGEND, extremes, legend, literal, panels
 from diffwave.simulation.parts import parts
 from diffwave.simulation.result import Result
 from diffwave.studies.hydrodynamics import Hydrodynamics
 
 _ROUND_OFF = 1e-14  # of the largest coefficient of a kind
 _MOST_NAMED = 10  # bodies in a legend; the colours then repeat
+_LETTER, _LONGEST = 0.075, 60  # the inches that a letter of a legend takes, and the most letters
+_MOST_POINTS = 100_000  # on one pair of axes
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -56,11 +58,19 @@ def time_series(case: Case, result: Result) -> Figure:
         if key == "total" or np.nan_to_num(result.energy.get(key, 0.0)).any()
     }
     groups = {label: curves for label, curves in groups.items() if curves}
-    figure, axes = panels(len(groups), sharex=True)
+    named = [
+        name for curves in groups.values() if len(curves) <= MOST_IN_A_LEGEND for name in curves
+    ]
+    right = 0.75 + _LETTER * min(max(map(len, named)), _LONGEST)
+    figure, axes = panels(len(groups), 1, (6.2, 1.65), (1.0, right, 0.55, 0.3), sharex=True)
+    time = np.asarray(result.time)
     for ax, (label, curves) in zip(axes, groups.items(), strict=True):
         for name, values in curves.items():
-            ax.plot(result.time, values, label=name, linewidth=1.2)
+            kept = extremes(values := np.asarray(values), max(_MOST_POINTS // len(curves), 1000))
+            ax.plot(time[kept], values[kept], label=name, linewidth=1.2)
         ax.set_ylabel(label)
+        ax.yaxis.set_label_coords(-0.115, 0.5)
+        ax.ticklabel_format(axis="y", scilimits=(-3, 4))
         legend(ax)
     axes[-1].set_xlabel("Time [s]")
     return figure

@@ -171,6 +171,14 @@ def natural_periods(case: Case) -> NaturalPeriods:
     return NaturalPeriods(periods.period[order], named, periods.coordinates, periods.shapes[order])
 
 
+def periods_given(
+    case: Case, hulls: dict[str, Hull], motions: tuple[Motion, ...], added: _AddedMass
+) -> NaturalPeriods:
+    """The modes of some hulls that are tied to no others, for an added mass from elsewhere."""
+    own = case.with_fields(bodies={name: case.bodies[name] for name in hulls})
+    return _Oscillator(own, hulls, motions).solve(added)[0]
+
+
 def periods_within(
     case: Case, hydro: hydrodynamics.Hydrodynamics, motions: tuple[Motion, ...]
 ) -> list[tuple[str, float]]:
