@@ -11,6 +11,7 @@ from diffwave.geometry import meshes, stitching, surfaces
 
 FREEBOARD = 0.25  # of its draft, for a hull that was cut at the waterline
 _ON_A_PLANE = 1e-5  # of the mesh's size
+_LEAK = 1e-3  # of its area, by which a surface may fail to close
 
 _Triangles = Float[np.ndarray, "triangle 3 3"]
 
@@ -46,9 +47,7 @@ def closed(
         mirrored: Whether the file says that they are to be mirrored in x = 0, and in y = 0.
     """
     slack, top = _ON_A_PLANE * np.ptp(triangles, axis=(0, 1)).max(), triangles[..., 2].max()
-    triangles = stitching.stitched(triangles, [(0, 0.0), (1, 0.0), (2, top)], slack)
-    if not len(triangles):
-        raise InputError("none of its faces has an area. Export the file again.")
+    triangles = _stitched(_once(triangles), [(0, 0.0), (1, 0.0), (2, top)], slack)
     for axis, said in enumerate(mirrored):
         along = triangles[..., axis]
         is_half = (along > -slack).all() or (along < slack).all()
@@ -67,16 +66,44 @@ def closed(
             )
         if said or unsaid:
             half = triangles[(abs(along) > slack).any(axis=1)]
+            if not len(half):
+                raise InputError(f"all of it lies in the plane {'xy'[axis]} = 0. Export it again.")
             triangles = np.concatenate([half, half[:, ::-1] * (1 - 2 * np.eye(3)[axis])])
 
-    triangles = _alike(stitching.stitched(triangles, [(2, top)], slack))
+    triangles = _alike(_stitched(triangles, [(2, top)], slack))
     if len(rims := _rims(triangles)):
         has_deck = (triangles[..., 2] > top - slack).all(axis=1).any()
         _refuse_holes(rims, np.inf if has_deck else top - slack)
         triangles = np.concatenate(
             [triangles, _topsides(rims, FREEBOARD * np.ptp(triangles[..., 2]))]
         )
+    areas = np.asarray(surfaces.area_vectors(triangles))
+    if not abs(areas.sum(axis=0)).max() < _LEAK * abs(areas).sum():
+        raise InputError(
+            "its faces do not enclose a volume: some lie on others, or stand inside the hull. "
+            "Remove those in the CAD program, and export only the outer skin."
+        )
     return _outwards(triangles)
+
+
+def _once(triangles: _Triangles) -> Float[np.ndarray, "_ 3 3"]:
+    """Without the repeats of a face. Two that face each other stay, since shells may touch."""
+    corners = meshes.welded(triangles)
+    order = (corners.argmin(axis=1)[:, None] + np.arange(3)[None]) % 3
+    first = np.unique(np.take_along_axis(corners, order, axis=1), axis=0, return_index=True)[1]
+    return triangles[np.sort(first)]
+
+
+def _stitched(
+    triangles: _Triangles, cuts: list[tuple[int, float]], slack: float
+) -> Float[np.ndarray, "_ 3 3"]:
+    triangles = stitching.stitched(triangles, cuts, slack)
+    if not len(triangles):
+        raise InputError(
+            "none of its faces has an area, or a stray corner lies so far off that the hull is a "
+            "speck beside it. Export the file again."
+        )
+    return triangles
 
 
 def has_added_topsides(triangles: _Triangles) -> bool:

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from diffwave.errors import InputError
 from diffwave.geometry import mending
 from diffwave.io.source import FilePath, decode, naming, read_bytes
-from diffwave.io.stl import check_count, read_stl
+from diffwave.io.stl import check_corners, check_count, read_stl
 
 _Faces = list[list[int]]  # the corners of each, as indices from 0
 _Mesh = tuple[list[list[float]], _Faces, tuple[bool, bool]]  # and whether x and y are mirrored
@@ -43,12 +43,11 @@ def _read(
     with naming(path):
         points, faces, mirrored = reader(decode(read_bytes(path))[0])
         check_count(sum(len(face) - 2 for face in faces))
-        if not faces:
+        if not any(len(face) > 2 for face in faces):
             raise InputError(f"there are no faces in it. {_AGAIN}")
         if any(not 0 <= corner < len(points) for face in faces for corner in face):
             raise InputError(f"a face has a corner that the file does not list. {_AGAIN}")
-        if not np.isfinite(corners := np.array(points)).all():
-            raise InputError(f"a corner is not a finite number. {_AGAIN}")
+        check_corners(corners := np.array(points))
         return corners[[t for face in faces for t in mending.ears(corners, face)]], mirrored
 
 
@@ -59,7 +58,7 @@ def _numbers(line: str, number: int, count: int | None = None) -> list[float]:
     decimal = len(words) > 1 and "." not in line and not any(w.endswith(",") for w in words)
     words = line.replace(",", "." if decimal else " ").lower().replace("d", "e").split()
     try:
-        if count is None or len(words) >= count:
+        if (count is None or len(words) >= count) and "_" not in "".join(words[:count]):
             return [float(word) for word in words[:count]]
     except ValueError:
         pass

@@ -12,6 +12,7 @@ MAX_TRIANGLES = 200_000
 FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _HEADER = 84
 _LONGEST_FACET = 600  # bytes of text; with 17 digits to each number, a facet takes about 400
+_FARTHEST = 1e15  # more than the size of the Earth in micrometres
 _COARSER = "Export it more coarsely: detail smaller than a cell has no effect."
 _LAYOUT = ["facet", "outer", "vertex", "vertex", "vertex", "endloop", "endfacet"]
 
@@ -32,9 +33,18 @@ def read_stl(path: FilePath) -> Float[np.ndarray, "triangle 3 3"]:
                 triangles = np.frombuffer(content, FACET, count, _HEADER)["corners"].astype(float)
         else:
             triangles = _from_text(content)
-        if not np.isfinite(triangles).all():
-            raise InputError("a corner is not a finite number. Export the file again.")
+        check_corners(triangles)
     return triangles
+
+
+def check_corners(corners: Float[np.ndarray, "*corner 3"]) -> None:
+    """Raise if a coordinate cannot be a hull's, in any unit."""
+    if not np.isfinite(corners).all():
+        raise InputError("a corner is not a finite number. Export the file again.")
+    if (farthest := abs(corners).max()) > _FARTHEST:
+        raise InputError(
+            f"a corner lies {farthest:.3g} from the origin, which no hull does. Export it again."
+        )
 
 
 def _check_size(size: int) -> None:
@@ -63,7 +73,7 @@ def _from_text(content: bytes) -> Float[np.ndarray, "triangle 3 3"]:
     words = re.findall(rf"\b(?:{'|'.join(_LAYOUT)})\b", body)
     if not words or words != _LAYOUT * (len(words) // len(_LAYOUT)) or "endsolid" not in text:
         raise InputError(damaged)
-    rows = re.finditer(r"\bvertex\s+(\S+)\s+(\S+)\s+(\S+)\s+(?=vertex|endloop)", body)
+    rows = re.finditer(r"\bvertex" + r"\s+([^\s_]+)" * 3 + r"\s+(?=vertex|endloop)", body)
     try:
         cells = (float(cell.replace(",", ".")) for row in rows for cell in row.groups())
         return np.fromiter(cells, float).reshape((len(words) // len(_LAYOUT), 3, 3))

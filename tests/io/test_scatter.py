@@ -1,6 +1,7 @@
 """Sea states from lists, matrices and hindcasts. All the tables here are synthetic."""
 
 import io
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -309,3 +310,12 @@ def test_a_random_table_in_a_random_layout_is_read_back(tmp_path_factory, seed):
     path.write_text(text.replace(".", ",") if commas else text)
     for read, written in zip(read_occurrence(path), (hs, te, table), strict=True):
         np.testing.assert_allclose(read, written)
+
+
+@pytest.mark.parametrize("cell", ["*****", "#REF!", "inf"])
+def test_a_weight_that_was_lost_is_not_taken_for_zero_in_silence(write, cell):
+    path = write(f"Hs/Tp,6,8,10\n0.5,{cell},25,0\n1.5,20,10,5\n")
+    with pytest.warns(dw.ValidityWarning, match="line 2 has .* in place of a number"):
+        read_scatter(path)
+    with warnings.catch_warnings(action="error"):
+        assert read_scatter(path, missing=cell).weight.sum() == 60

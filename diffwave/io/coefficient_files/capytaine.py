@@ -30,7 +30,7 @@ def _frequencies(dataset: "xr.Dataset") -> tuple[str, Float[np.ndarray, " omega"
     """Their dimension, and their values in rad/s."""
     for name in (name for name in ("omega", "freq", "period") if name in dataset.variables):
         values = np.asarray(dataset[name].values, dtype=float)
-        if values.ndim != 1:
+        if values.ndim != 1 or len(values) < 2:
             raise InputError("at least two finite frequencies are needed. Compute more.")
         with np.errstate(divide="ignore"):
             omega = {"omega": values, "freq": 2 * np.pi * values, "period": 2 * np.pi / values}
@@ -135,7 +135,9 @@ def read(content: bytes) -> dict[str, Any]:
         }
         stated |= {"about": _centres(dataset, names), "bodies": names if all(names) else None}
 
-    if np.ptp(angles) > 2 * np.pi + 1e-6:
+    if not (angles.size and np.isfinite(angles).all()):
+        raise InputError(f"its wave_direction is empty, or is not a number. {_AGAIN}")
+    if np.ptp(angles) > 2 * np.pi + 1e-6 or abs(angles).max() > 4 * np.pi:
         raise InputError("its wave_direction spans more than a turn. Compute it in radians.")
     turned = angles.min() + (angles - angles.min() + 1e-6) % (2 * np.pi) - 1e-6
     once = np.unique(turned.round(5), return_index=True)[1]

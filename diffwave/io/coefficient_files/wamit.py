@@ -23,6 +23,7 @@ _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d+)|([+-]\d{3})
 _PACKED = (".gz", ".bz2", ".xz")
 _SAME = 1e-5  # of a period: the two files round it alike, or nearly
 _POLAR = 0.02  # of the greatest force, by which its two forms may differ after rounding
+_LARGEST = 1e25  # far beyond any hull's, even in millimetres, so such a number is damage
 _RADIATION, _EXCITATION = "PER I J A B", "PER BETA I MOD PHASE RE IM"
 
 
@@ -75,7 +76,8 @@ def _rows(path: Path, layout: str) -> _Rows:
         if not row or (not rows and 2 * len(row) <= len(cells)):
             continue  # A heading, or a blank.
         short = layout == _RADIATION and row[0] <= 0 and len(row) == width - 1
-        if len(row) < len(cells) or (len(row) != width and not short) or np.isinf(row).any():
+        wild = 0 < abs(row[0]) < 1 / _LARGEST or max(map(abs, row)) > _LARGEST
+        if len(row) < len(cells) or (len(row) != width and not short) or wild:
             raise InputError(
                 f"line {number} is not the numbers {layout}: {line.strip()[:80]!r}. Give WAMIT's "
                 "own .1 file with its .3 beside it, or a NetCDF file from Capytaine."

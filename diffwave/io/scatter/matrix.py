@@ -103,7 +103,10 @@ def _row_classes(body: list[Row], place: int) -> list[Bin]:
         return ranges
     counts = [each.low for each in lower if each]
     if counts and counts not in (list(range(len(body))), list(range(1, len(body) + 1))):
-        raise InputError(f"two columns of numbers stand left of the weights. {LAYOUT}.")
+        raise InputError(
+            "two columns of numbers stand left of the weights, or the first class across the "
+            f"table is not a number. {LAYOUT}."
+        )
     return [each for each in upper if each]
 
 

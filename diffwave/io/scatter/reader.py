@@ -1,11 +1,12 @@
 """From a file of any layout to its sea states."""
 
 import re
+import warnings
 from typing import Any, Unpack
 
 import numpy as np
 
-from diffwave.errors import InputError
+from diffwave.errors import InputError, ValidityWarning
 from diffwave.io import arrays, ndbc
 from diffwave.io.columns import Column, Floats, Table
 from diffwave.io.scatter.grid import LAYOUT
@@ -20,6 +21,8 @@ from diffwave.io.table import TableOptions, Text, load, to_table
 _GROUPED = re.compile(
     r"(?<![\d.])[1-9]\d{0,2}\.\d{3}(?![\d.])|(?<![\d.,])[1-9]\d{0,2},\d{3}(?![\d.,])"
 )
+# An overflow in Fortran, the error of a spreadsheet's formula, or an infinity.
+_LOST = re.compile(r'(?i)(?<![^\s,;|"])(?:\*{3,}|#[a-z/0]+[!?]|inf(?:inity)?)(?![^\s,;|"])')
 _LIST_OPTIONS = ("height_column", "period_column", "weight_column", "time_column")
 
 
@@ -72,7 +75,22 @@ def _read_table(content: bytes, path: FilePath, options: ScatterOptions) -> Foun
         found = read_list(table, options)
     if found.weight is not None and options.get("decimal") is None:
         _refuse_thousands(found.weight, text)
+    if found.weight is not None and not (found.weight > 0).all():
+        _warn_of_lost_numbers(text, path)
     return found
+
+
+def _warn_of_lost_numbers(text: Text, path: FilePath) -> None:
+    """A weight too wide for its field reads as a gap, though it may be the greatest of all."""
+    for number, line in enumerate(text.lines, 1):
+        if (lost := _LOST.search(line)) and re.match(r"\W*\d", line):
+            warnings.warn(
+                f"{path}: line {number} has {lost[0]!r} in place of a number. If that is a weight, "
+                "its sea state is taken never to occur. Mend it, or pass missing= with it.",
+                ValidityWarning,
+                stacklevel=2,
+            )
+            return
 
 
 def _as_list(text: Text, layout: TableOptions) -> Table:
