@@ -22,7 +22,9 @@ from diffwave.waves.trains import Record, Solitary, WaveTrain
 
 _BY_DOF = ("initial", "prescribed", "pto", "damping", "extra_inertia", "end_stop", "force")
 _OF_A_BASIN = ("waves.direction", "waves.spreading", "waves.y", "initial.relief")
-_NEEDS_A_BASIN = "has a meaning only in a basin; remove this key, or change domain.kind."
+_NEEDS_A_BASIN = (
+    "has a meaning only in a basin or the open sea; remove this key, or change domain.kind."
+)
 
 _HEAVE_ONLY = (
     f"a body on an axis can only heave, and takes no lines. For these, {TO_THE_OPEN_SEA}, and give "

@@ -223,7 +223,12 @@ class OpenSea(Domain):
     STARTS_FROM_EQUILIBRIUM = True
     MODEL = "finite-depth"
 
-    depth: Float[Array, ""] = schema.number(Range("positive, or inf", lambda x: x > 0))
+    depth: Float[Array, ""] = schema.field(
+        Numbers(
+            Range("positive, or inf", lambda x: x > 0),
+            example="a single number (an uneven bed needs a flume or a basin)",
+        )
+    )
 
     def conditions(self) -> Iterator[Condition]:
         return iter(())
