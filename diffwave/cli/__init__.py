@@ -28,6 +28,7 @@ Settings = Annotated[
         name="--set", help="PATH=VALUE, to change the case. May be repeated.", json_list=False
     ),
 ]
+NoReport = Annotated[bool, Parameter(help="Do not write report.html.")]
 
 
 @app.command
@@ -44,6 +45,26 @@ def example(name: str | None = None, /) -> None:
 
 
 @app.command
+def show(
+    case: CaseName,
+    /,
+    *,
+    output: Output,
+    settings: Settings = None,
+    solve: bool = False,
+    no_report: NoReport = False,
+) -> None:
+    """Draw a case at rest, and print its masses, stability, natural periods and warnings.
+
+    Args:
+        solve: Find the natural periods with the case's own model, which may take minutes.
+    """
+    from diffwave.cli.showing import run_show
+
+    run_show(case, output, settings or [], solve=solve, page=not no_report)
+
+
+@app.command
 def run(
     case: CaseName,
     /,
@@ -51,11 +72,12 @@ def run(
     output: Output,
     settings: Settings = None,
     animate: Annotated[bool, Parameter(help="Also write animation.gif.")] = False,
+    no_report: NoReport = False,
 ) -> None:
     """Simulate a case."""
     from diffwave.cli.running import run_case
 
-    run_case(case, output, settings or [], animate=animate)
+    run_case(case, output, settings or [], animate=animate, page=not no_report)
 
 
 @app.command
@@ -69,6 +91,7 @@ def check(
     refine: float = 2.0,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     settings: Settings = None,
+    no_report: NoReport = False,
 ) -> None:
     """See whether a case's figures have converged, and its gradients are the trend.
 
@@ -79,23 +102,27 @@ def check(
     """
     from diffwave.cli.checking import run_check
 
-    run_check(case, output, settings or [], parameters or [], refine)
+    run_check(case, output, settings or [], parameters or [], refine, page=not no_report)
 
 
 @app.command
-def hydro(case: CaseName, /, *, output: Output, settings: Settings = None) -> None:
+def hydro(
+    case: CaseName, /, *, output: Output, settings: Settings = None, no_report: NoReport = False
+) -> None:
     """Compute added mass, damping and excitation over frequency."""
     from diffwave.cli.coefficients import run_hydro
 
-    run_hydro(case, output, settings or [])
+    run_hydro(case, output, settings or [], page=not no_report)
 
 
 @app.command
-def optimize(case: CaseName, /, *, output: Output, settings: Settings = None) -> None:
+def optimize(
+    case: CaseName, /, *, output: Output, settings: Settings = None, no_report: NoReport = False
+) -> None:
     """Optimise what the case's optimize table names. Run it again to resume."""
     from diffwave.cli.optimizing import run_optimize
 
-    run_optimize(case, output, settings or [])
+    run_optimize(case, output, settings or [], page=not no_report)
 
 
 @app.command
@@ -110,6 +137,7 @@ def sweep(
     processes: Annotated[int | None, Parameter(env_var="SLURM_NTASKS")] = None,
     process: Annotated[int | None, Parameter(env_var="SLURM_PROCID")] = None,
     bind: str | None = None,
+    no_report: NoReport = False,
 ) -> None:
     """Run the ensemble in a case's [sweep] table, or resume it.
 
@@ -125,7 +153,7 @@ def sweep(
 
     if coordinator is not None:
         join(coordinator, processes, process, bind)
-    run_sweep(case, output, settings or [], restart=restart)
+    run_sweep(case, output, settings or [], restart=restart, page=not no_report)
 
 
 @app.command
@@ -135,11 +163,12 @@ def fit(
     *data: Annotated[str, Parameter(help="Measured records, or the name of a packaged one.")],
     output: Output,
     settings: Settings = None,
+    no_report: NoReport = False,
 ) -> None:
     """Fit the parameters in the case's fit table to measured records."""
     from diffwave.cli.fitting import run_fit
 
-    run_fit(case, list(data), output, settings or [])
+    run_fit(case, list(data), output, settings or [], page=not no_report)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Float
 
 from diffwave.case.case import Case
-from diffwave.cli.common import open_case, progress_bar, report, study_table
+from diffwave.cli.common import listening, open_case, progress_bar, report, study_table
+from diffwave.cli.output import REPORT, draw, publish
 from diffwave.errors import ValidityWarning
 from diffwave.geometry.motions import DOFS, ROTATIONS
 from diffwave.io.casefile import case_text
@@ -22,14 +23,15 @@ from diffwave.studies.natural_periods import periods_within
 from diffwave.waves import dispersion
 
 
-def run_hydro(source: str, output: Path, settings: list[str]) -> None:
+def run_hydro(source: str, output: Path, settings: list[str], *, page: bool = True) -> None:
     """Compute and save the coefficients that the file's [hydro] table asks for."""
-    file = open_case(source, settings, output)
+    with listening() as heard:
+        file = open_case(source, settings, output)
     case, table = file.case, study_table(file, "hydro", ("omega", "dofs", "wave_direction"))
     if not case.bodies:
         raise KeyProblem("bodies", "there are no coefficients without a body; add one.")
     omega, dofs = table.get("omega", _frequencies(case)), table.get("dofs", _motions(case))
-    with progress_bar("Solving") as progress, within("hydro"):
+    with listening(heard), progress_bar("Solving") as progress, within("hydro"):
         asked = posed(case, omega, dofs, table.get("wave_direction"))
         for name in (name for name in case.bodies if "+" in name):
             note = f"WEC-Sim would read '{name}' as two bodies; for it, use a name with no '+'."
@@ -40,14 +42,17 @@ def run_hydro(source: str, output: Path, settings: list[str]) -> None:
         whole = in_parts(case, asked._replace(omega=np.append(asked.omega, limit)), progress)
     hydro = at_frequencies(whole, slice(len(asked.omega)))
     per = "/m" if case.domain.PER_METRE else ""
+    text = case_text(case, file.studies)
     with filling(output) as folder:
-        (folder / "case.toml").write_text(case_text(case, file.studies), encoding="utf-8")
+        (folder / "case.toml").write_text(text, encoding="utf-8")
         write_netcdf(hydro.to_xarray(), folder / "result.nc", characters=True)
         write_nemoh_hydrostatics(hydro, folder)
         if complete:
             write_wamit(whole, folder / "wamit")
         write_csv(_columns(hydro, per), folder / "coefficients.csv")
-        coefficients(hydro, per).savefig(folder / "coefficients.png")
+        figures = draw(
+            folder, {"coefficients.png": ("Coefficients", lambda: coefficients(hydro, per))}
+        )
     omega = hydro.omega
     lines = {
         "model": case.model.kind if case.domain.BOUNDED else "linear potential flow",
@@ -58,6 +63,18 @@ def run_hydro(source: str, output: Path, settings: list[str]) -> None:
         lines[f"{dof} added mass"] = f"{mass.min():.4g} to {mass.max():.4g} {_units(dof)[0]}{per}"
     for i, (label, period) in enumerate(periods_within(case, hydro, asked.modes), start=1):
         lines[f"natural period {i}"] = f"{period:.4g} s, mostly {label}"
+    publish(
+        output / REPORT,
+        wanted=page,
+        command="hydro",
+        source=source,
+        case=case,
+        studies=file.studies,
+        case_file=text,
+        summary=lines,
+        warnings=heard,
+        figures=figures,
+    )
     report(lines, output)
 
 

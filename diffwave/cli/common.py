@@ -70,16 +70,27 @@ def options_in(example: str) -> Iterator[None]:
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
-    """A bar on standard error, and the function that moves it to a share from 0 to 1.
+def listening(earlier: list[str] | None = None) -> Iterator[list[str]]:
+    """Show each warning once, as a plain line, and keep those on the case for its report."""
+    heard = [] if earlier is None else earlier
 
-    Warnings raised meanwhile are shown as plain lines.
-    """
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if str(message) not in heard:
+            print(f"warning: {message}", file=sys.stderr)
+            heard.extend([str(message)] * issubclass(category, ValidityWarning))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", ValidityWarning)
+        warnings.showwarning = show
+        yield heard
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, and the function that moves it to a share from 0 to 1."""
     console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
     columns = *Progress.get_default_columns()[:-1], TimeElapsedColumn()
-    with warnings.catch_warnings(), Progress(*columns, console=console) as bar:
-        warnings.simplefilter("default", ValidityWarning)
-        warnings.showwarning = lambda message, *_, **__: console.print(f"warning: {message}")
+    with Progress(*columns, console=console) as bar:
         task = bar.add_task(description, total=1.0)
         yield lambda share: bar.update(task, completed=share)
 

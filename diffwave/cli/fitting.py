@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from diffwave.case.case import Case
-from diffwave.cli.common import open_case, progress_bar, report, study_table
+from diffwave.cli.common import listening, open_case, progress_bar, report, study_table
+from diffwave.cli.output import REPORT, draw, publish
 from diffwave.errors import InputError, SimulationError
 from diffwave.examples import packaged_records
 from diffwave.io.casefile import CaseFile, case_text, with_records
@@ -32,15 +33,18 @@ _COMMON_KEYS = ("column", "probes", *_TRIAL_KEYS, *_READER_KEYS)
 _RECORD_KEYS = ("file", "name", "predict", "set", "parameters", *_COMMON_KEYS)
 
 
-def run_fit(source: str, data: list[str], output: Path, settings: list[str]) -> None:
+def run_fit(
+    source: str, data: list[str], output: Path, settings: list[str], *, page: bool = True
+) -> None:
     """Fit the records, predict those that are left out, and save both."""
-    file = open_case(source, settings, output)
-    table = _fit_table(file)
-    with within("fit"):
-        records = _records(table, data, file.folder)
-    trials = [(_trial(file, record), record.get("predict", False)) for record in records]
+    with listening() as heard:
+        file = open_case(source, settings, output)
+        table = _fit_table(file)
+        with within("fit"):
+            records = _records(table, data, file.folder)
+        trials = [(_trial(file, record), record.get("predict", False)) for record in records]
     fitted, left_out = ([t for t, predict in trials if predict == role] for role in (False, True))
-    with progress_bar("Fitting") as progress:
+    with listening(heard), progress_bar("Fitting") as progress:
         loss = table.get("loss", "squared")
         outcome = fit(file.case, fitted, table["parameters"], loss=loss, progress=progress)
         prediction = outcome.predict(left_out) if left_out else None
@@ -52,15 +56,32 @@ def run_fit(source: str, data: list[str], output: Path, settings: list[str]) -> 
         output = output / "failed"  # A failure does not replace an earlier result.
     with filling(output) as folder:
         studies = _relocated(file.studies, file.folder, output)
-        (folder / "case.toml").write_text(case_text(outcome.case, studies), encoding="utf-8")
+        saved = case_text(outcome.case, studies)
+        (folder / "case.toml").write_text(saved, encoding="utf-8")
         write_netcdf(outcome.to_xarray(predicted), folder / "result.nc")
         write_csv(_parameter_columns(outcome), folder / "parameters.csv")
         write_csv(_sample_columns((*outcome.comparisons, *predicted)), folder / "series.csv")
-        comparisons(outcome.comparisons, predicted).savefig(folder / "fit.png")
-    if not outcome.converged:
-        raise SimulationError(f"The fit did not converge. Its last values are in {output}.")
+        figure = "Records and model", lambda: comparisons(outcome.comparisons, predicted)
+        figures = draw(folder, {"fit.png": figure})
     foreseen = prediction.summary() if prediction else {}
-    report(outcome.summary() | {f"predicted {k}": line for k, line in foreseen.items()}, output)
+    lines = outcome.summary() | {f"predicted {k}": line for k, line in foreseen.items()}
+    failure = None if outcome.converged else "The fit did not converge."
+    publish(
+        output / REPORT,
+        wanted=page,
+        command="fit",
+        source=source,
+        case=outcome.case,
+        studies=studies,
+        case_file=saved,
+        summary=lines,
+        warnings=[*heard, *outcome.warnings, *(prediction.warnings if prediction else ())],
+        failure=failure,
+        figures=figures,
+    )
+    if failure:
+        raise SimulationError(f"{failure} Its last values are in {output}.")
+    report(lines, output)
 
 
 def _fit_table(file: CaseFile) -> dict[str, Any]:

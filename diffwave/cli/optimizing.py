@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from diffwave.cli.common import open_case, options_in, report, study_table
+from diffwave.case.units import unit_of
+from diffwave.cli.common import listening, open_case, options_in, report, study_table
+from diffwave.cli.output import REPORT, draw, publish
 from diffwave.errors import InputError, ValidityWarning
 from diffwave.io.casefile import case_text
 from diffwave.io.hull import is_revolved, section, write_stl
@@ -24,9 +26,10 @@ _KEYS = (
 )
 
 
-def run_optimize(source: str, output: Path, settings: list[str]) -> None:
+def run_optimize(source: str, output: Path, settings: list[str], *, page: bool = True) -> None:
     """Search as the file's [optimize] table says, resuming from the folder's checkpoint."""
-    file = open_case(source, settings, output)
+    with listening() as heard:
+        file = open_case(source, settings, output)
     if "optimize" not in file.studies:
         raise InputError(
             f"{source} has no [optimize] table. Add one; `diffwave example tune` shows how."
@@ -35,7 +38,7 @@ def run_optimize(source: str, output: Path, settings: list[str]) -> None:
     table = study_table(file, "optimize", _KEYS)
     options = table | {"parameters": _flattened(table.get("parameters", {}))}
     if "site" in table:
-        with within("optimize.site"):
+        with listening(heard), within("optimize.site"):
             options["site"] = _site(table["site"], file.folder)
         if "file" in table["site"]:  # The saved case lies in another folder.
             where = (file.folder / table["site"]["file"]).resolve()
@@ -43,8 +46,21 @@ def run_optimize(source: str, output: Path, settings: list[str]) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ValidityWarning)  # The report holds them.
         optimum = optimize(file.case, checkpoint=output / "checkpoint.json", **options)
-    save(optimum, output, file.studies | {"optimize": table})
-    report(_lines(optimum), output)
+    studies = file.studies | {"optimize": table}
+    figures, lines = save(optimum, output, studies), _lines(optimum)
+    publish(
+        output / REPORT,
+        wanted=page,
+        command="optimize",
+        source=source,
+        case=optimum.case,
+        studies=studies,
+        case_file=case_text(optimum.case, studies),
+        summary=lines | _with_units(optimum, lines),
+        warnings=[*heard, *optimum.warnings],
+        figures=figures,
+    )
+    report(lines, output)
 
 
 def _nested(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -93,8 +109,22 @@ def _lines(optimum: Optimum) -> dict[str, str]:
     return site | optimum.summary() | notes
 
 
-def save(optimum: Optimum, output: Path, studies: Mapping[str, Any] | None = None) -> None:
-    """Write the optimised case, the report, the history, the hulls and the figures."""
+def _with_units(optimum: Optimum, lines: Mapping[str, str]) -> dict[str, str]:
+    """The line of each parameter, with its unit."""
+    found = {}
+    for path in optimum.values:
+        unit = unit_of(optimum.case, re.sub(r"\.[-+*0-9]+(?=(\.[-+*0-9]+)*$)", "", path))
+        found[path] = lines[path] + f" {unit}" * (unit not in (None, "1"))
+    return found
+
+
+def save(
+    optimum: Optimum, output: Path, studies: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """Write the optimised case, the report, the history, the hulls and the figures.
+
+    Returns the figures, by title.
+    """
     from diffwave.plot import optimum as figures
 
     case, steps = optimum.case, optimum.history
@@ -120,10 +150,12 @@ def save(optimum: Optimum, output: Path, studies: Mapping[str, Any] | None = Non
             across = "r [m]" if is_revolved(case, name) else "x [m]"
             write_csv({across: x, "z [m]": z}, folder / f"{stem}.csv")
             write_stl(case, name, folder / f"{stem}.stl")
+        makers: dict[str, Any] = {}
         if case.bodies:
-            figures.hulls(optimum).savefig(folder / "hull.png")
+            makers["hull.png"] = "The hull before and after", lambda: figures.hulls(optimum)
         if case.bodies and case.domain.PLAN:
-            figures.layout(optimum).savefig(folder / "layout.png")
-        figures.convergence(optimum).savefig(folder / "convergence.png")
+            makers["layout.png"] = "The layout before and after", lambda: figures.layout(optimum)
+        makers["convergence.png"] = "The search", lambda: figures.convergence(optimum)
         if any(body.delivers_power for body in case.bodies.values()):
-            figures.power(optimum).savefig(folder / "power.png")
+            makers["power.png"] = "Power", lambda: figures.power(optimum)
+        return draw(folder, makers)

@@ -8,8 +8,9 @@ import numpy as np
 
 from diffwave.case.case import Case
 from diffwave.case.paths import replace
-from diffwave.cli.common import open_case, progress_bar, report
-from diffwave.errors import SimulationError
+from diffwave.cli.common import listening, open_case, progress_bar, report
+from diffwave.cli.output import REPORT, draw, optional, publish
+from diffwave.errors import InputError, SimulationError
 from diffwave.geometry.motions import DOFS, ROTATIONS
 from diffwave.io.casefile import case_text
 from diffwave.io.outputs import filling, write_csv, write_netcdf
@@ -18,37 +19,86 @@ from diffwave.simulation.parts import parts
 from diffwave.simulation.result import Result
 from diffwave.waves.trains import WaveTrain
 
-_FRAMES = 75
+_FEWEST_FRAMES, _MOST_FRAMES = 75, 150  # of an animation, unless the case asks for more
+_MOST_SNAPSHOTS = 2000, 240  # that one asks for: along a line, and in plan, where each is large
 _STILL = 1e-9  # metres or radians: the round-off in a motion that a joint does not allow
 
 
-def run_case(source: str, output: Path, settings: list[str], *, animate: bool) -> None:
+def run_case(
+    source: str, output: Path, settings: list[str], *, animate: bool, page: bool = True
+) -> None:
     """Simulate, and save what there is even if the run fails."""
-    file = open_case(source, settings, output)
-    case = file.case
-    if animate and case.run.snapshots < _FRAMES:
-        case = replace(case, {"run.snapshots": _FRAMES})
-    with progress_bar("Simulating") as progress:
-        result = jax.device_get(simulate(case, raise_on_failure=False, progress=progress))
-    if result.status != 0 and (output / "result.nc").exists():
+    with listening() as heard:
+        file = open_case(source, settings, output)
+        case, frames = _for_a_film(file.case) if animate else (file.case, None)
+        with progress_bar("Simulating") as progress:
+            result = jax.device_get(simulate(case, raise_on_failure=False, progress=progress))
+    failure = result.message if result.status != 0 else None
+    if failure and (output / "result.nc").exists():
         output = output / "failed"  # A failure does not replace an earlier result.
-
-    from diffwave.plot import plan, scene, series
-
-    view = plan if case.domain.PLAN else scene
-
+    text = case_text(case, file.studies)
     with filling(output) as folder:
-        (folder / "case.toml").write_text(case_text(case, file.studies), encoding="utf-8")
+        (folder / "case.toml").write_text(text, encoding="utf-8")
         write_netcdf(result.to_xarray(), folder / "result.nc")
         write_csv(_columns(case, result), folder / "series.csv")
-        series.time_series(case, result).savefig(folder / "series.png")
-        if result.snapshots is not None and result.failure_time != 0:
-            view.snapshots(case, result).savefig(folder / "snapshots.png")
-            if animate:
-                view.animation(case, result).save(folder / "animation.gif")
-    if result.status != 0:
-        raise SimulationError(f"{result.message} The results up to then are in {output}.")
-    report(_summary(case, result), output)
+        figures = _draw(case, result, folder)
+        if animate and result.failure_time != 0:
+            with optional("animation.gif"):
+                _film(case, result, frames).save(folder / "animation.gif")
+    lines = _summary(case, result)
+    publish(
+        output / REPORT,
+        wanted=page,
+        command="run",
+        source=source,
+        case=case,
+        case_file=text,
+        summary=lines,
+        warnings=heard,
+        failure=failure,
+        figures=figures,
+        result=result,
+    )
+    if failure:
+        raise SimulationError(f"{failure} The results up to then are in {output}.")
+    report(lines, output)
+
+
+def _for_a_film(case: Case) -> tuple[Case, int | None]:
+    """The case with enough snapshots to follow its motion, and how many of them to play."""
+    from diffwave.plot.film import FRAMES_TO_A_PERIOD, period_of
+
+    if case.run.snapshots >= _FEWEST_FRAMES:
+        return case, None
+    wanted = round(FRAMES_TO_A_PERIOD * case.duration / period_of(case))
+    count = int(np.clip(wanted, _FEWEST_FRAMES, _MOST_SNAPSHOTS[case.domain.PLAN]))
+    return replace(case, {"run.snapshots": count}) if case.solver.SNAPSHOTS else case, _MOST_FRAMES
+
+
+def _view(case: Case) -> Any:
+    """The module that draws this domain's snapshots."""
+    from diffwave.plot import plan, scene
+
+    return plan if case.domain.PLAN else scene
+
+
+def _draw(case: Case, result: Result, folder: Path) -> dict[str, Any]:
+    from diffwave.plot.series import time_series
+
+    makers = {"series.png": ("Time series", lambda: time_series(case, result))}
+    if result.snapshots is not None and result.failure_time != 0:
+        makers["snapshots.png"] = "", lambda: _view(case).snapshots(case, result)
+    return draw(folder, makers)
+
+
+def _film(case: Case, result: Result, frames: int | None) -> Any:
+    if result.snapshots is not None:
+        return _view(case).animation(case, result, frames)
+    if not case.domain.PLAN:
+        raise InputError("this scheme keeps no snapshots; choose another numerics.scheme")
+    from diffwave.plot.perspective import animation
+
+    return animation(case, result)
 
 
 def _columns(case: Case, result: Result) -> dict[str, Any]:
@@ -90,6 +140,8 @@ def _summary(case: Case, result: Result) -> dict[str, str]:
         "model": f"{case.model.kind}, {resolution.solver}",
         "grid": resolution.describe(),
     }
+    if result.status != 0:
+        return lines
     for b, (name, body) in enumerate(case.bodies.items()):
         for dof in body.moving:
             motion, unit = result.motion[:, b, DOFS.index(dof)], "rad" if dof in ROTATIONS else "m"

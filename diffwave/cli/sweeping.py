@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from diffwave import limits
-from diffwave.cli.common import open_case, options_in, progress_bar, report, study_table
+from diffwave.cli.common import listening, open_case, options_in, progress_bar, report, study_table
+from diffwave.cli.output import REPORT, draw, publish
 from diffwave.config import configure
 from diffwave.errors import SimulationError
 from diffwave.geometry.motions import DOFS, ROTATIONS
@@ -33,10 +34,12 @@ _MEGAWATT_HOUR = 3.6e9
 _BRIEF: Any = {"float": "{:.5g}".format}
 
 
-def run_sweep(source: str, output: Path, settings: list[str], *, restart: bool) -> None:
+def run_sweep(
+    source: str, output: Path, settings: list[str], *, restart: bool, page: bool = True
+) -> None:
     """Run the file's [sweep] table. Of several processes, the first writes the results."""
     configure()  # Before the processes first meet, which starts XLA.
-    with cluster.together():
+    with listening() as heard, cluster.together():
         file = open_case(source, settings, output)
         table, read = _read_table(file)
         options = _options(table)
@@ -44,26 +47,39 @@ def run_sweep(source: str, output: Path, settings: list[str], *, restart: bool) 
             chunks.discard(output / "chunks")
     study: Any = power_matrix if "power_matrix" in table else sweep
     shares: list[float] = []
-    with progress_bar("Sweeping") as move_bar:
+    with listening(heard), progress_bar("Sweeping") as move_bar:
 
         def progress(share: float) -> None:
             shares.append(share)
             move_bar(share)
 
         dataset = study(file.case, **options, checkpoint=output / "chunks", progress=progress)
-    survived = bool((dataset["status"] == 0).any())
-    if not survived and (output / "result.nc").exists():
+    failure = None if (dataset["status"] == 0).any() else "Every member failed."
+    if failure and (output / "result.nc").exists():
         output = output / "failed"  # A failure does not replace an earlier result.
     with cluster.together():
         if jax.process_index() == 0:
             case = under_model(file.case, dataset.attrs["model"])
-            _save(
-                file._replace(case=case, studies=file.studies | {"sweep": table}), dataset, output
+            studies = file.studies | {"sweep": table}
+            figures = _save(text := case_text(case, studies), dataset, output)
+            lines = read | _summary(dataset, resumed=shares[0])
+            publish(
+                output / REPORT,
+                wanted=page,
+                command="sweep",
+                source=source,
+                case=case,
+                studies=studies,
+                case_file=text,
+                summary=lines,
+                warnings=heard,
+                failure=failure,
+                figures=figures,
             )
-    if not survived:
-        raise SimulationError(f"Every member failed. Their statuses are in {output}.")
+    if failure:
+        raise SimulationError(f"{failure} Their statuses are in {output}.")
     if jax.process_index() == 0:
-        report(read | _summary(dataset, resumed=shares[0]), output)
+        report(lines, output)
 
 
 def _read_table(file: CaseFile) -> tuple[dict[str, Any], dict[str, str]]:
@@ -157,27 +173,26 @@ def _spread(key: str, values: Any) -> Any:
     return (np.geomspace if log else np.linspace)(ends[0], ends[1], count)
 
 
-def _save(file: CaseFile, dataset: xr.Dataset, output: Path) -> None:
+def _save(case_file: str, dataset: xr.Dataset, output: Path) -> dict[str, Any]:
     from diffwave.plot import ensembles
 
     shares = dataset["quantile"].values if dataset.sizes.get("quantile", 0) > 1 else _BANDS
     with filling(output) as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "All-NaN slice")  # Failed members leave gaps in curves.
-        (folder / "case.toml").write_text(case_text(file.case, file.studies), encoding="utf-8")
+        (folder / "case.toml").write_text(case_file, encoding="utf-8")
         # A body's name may hold a slash, which NetCDF keeps for groups.
         names = {name: str(name).replace("/", "|") for name in (*dataset.dims, *dataset.coords)}
         renamed = dataset.rename({old: new for old, new in names.items() if old != new})
         write_netcdf(renamed, folder / "result.nc")
         write_csv(_columns(dataset), folder / "members.csv")
-        figures = {"bands.png": ensembles.bands(dataset, shares)}
+        makers: dict[str, Any] = {}
         if "power_matrix" in dataset:
             write_csv(_columns(dataset, "power_matrix"), folder / "power_matrix.csv")
-            figures["power_matrix.png"] = ensembles.power_matrix(dataset)
+            makers["power_matrix.png"] = "Power matrix", lambda: ensembles.power_matrix(dataset)
         else:
-            figures["sweep.png"] = ensembles.responses(dataset, shares)
-        for name, figure in figures.items():
-            if figure is not None:
-                figure.savefig(folder / name)
+            makers["sweep.png"] = "Outputs", lambda: ensembles.responses(dataset, shares)
+        makers["bands.png"] = "Spread over time", lambda: ensembles.bands(dataset, shares)
+        return draw(folder, makers)
 
 
 def _columns(dataset: xr.Dataset, like: str = "status") -> dict[str, Any]:

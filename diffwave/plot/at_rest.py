@@ -25,7 +25,7 @@ from diffwave.plot.style import (
     stretch_for,
 )
 from diffwave.studies.show import sea
-from diffwave.studies.show.facets import Triangles, clusters
+from diffwave.studies.show.facets import clusters, cut
 from diffwave.studies.show.rigging import Rigging
 
 _MOST_CLOSE_UPS, _MOST_NAMES = 3, 16
@@ -40,15 +40,6 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "anchor": {"marker": "^", "color": LINE, "ms": 6},
     "gauge": {"marker": "v", "color": GAUGE, "ms": 7},
 }
-
-
-def cut(triangles: Triangles, y: float) -> Float[np.ndarray, "segment 2 2"]:
-    """Where a surface meets the upright plane at y, as pairs of (x, z)."""
-    y += 1e-7 * np.ptp(triangles[..., 1])  # The plane must miss the corners.
-    a, b = triangles, np.roll(triangles, 1, axis=1)
-    crossed = (a[..., 1] < y) != (b[..., 1] < y)
-    a, b = a[crossed], b[crossed]
-    return (a + (b - a) * ((y - a[:, 1]) / (b - a)[:, 1])[:, None])[:, _XZ].reshape(-1, 2, 2)
 
 
 class _Drawing:
@@ -105,7 +96,8 @@ class _Drawing:
     def _water(self, ax: Any, xlim: np.ndarray, floor: float, y: float) -> None:
         case, domain = self.case, self.case.domain
         ends = (-domain.extent * domain.REVOLVED, domain.extent) if domain.BOUNDED else xlim
-        x = np.linspace(*np.clip(xlim, *ends), _POINTS)
+        left, right = np.clip(xlim, *ends)
+        x = np.linspace(left, right, _POINTS)
         bed = np.maximum(-domain.depth_over(np.abs(x), np.full_like(x, y)), floor)
         ax.fill_between(x, bed, 0.0, color=WATER, lw=0, zorder=0)
         ax.fill_between(x, floor, bed, color=BED, lw=0, zorder=0)
@@ -163,7 +155,7 @@ class _Drawing:
         water = np.stack([np.zeros(2), domain.size]) if isinstance(domain, Basin) else corners
         (x0, y0), (x1, y1) = water
         ax.fill([x0, x1, x1, x0], [y0, y0, y1, y1], color=WATER, lw=0, zorder=0)
-        x, y = np.meshgrid(*np.linspace(*water, 60).T)
+        x, y = np.meshgrid(*np.linspace(water[0], water[1], 60).T)
         if isinstance(domain, Basin):
             sides = (
                 [[(x0, x0), (y0, y1)], [(x1, x1), (y0, y1)]],
@@ -209,7 +201,7 @@ def at_rest(rigging: Rigging) -> Figure:
     wide = case.domain.BOUNDED or len(devices) > 1 or bool(drawing.lines)
     heights = [4.0] * case.domain.PLAN + [2.4] * wide + [4.0] * bool(shown)
     total, width = sum(heights) + _GAP * len(heights) + 1.1, _MARGIN + _WIDTH + 0.3
-    figure = Figure(figsize=(width, total), dpi=110, layout="none")
+    figure = Figure(figsize=(width, total), dpi=110)
     tops = iter(total - _GAP - np.cumsum([0, *heights]) - _GAP * np.arange(len(heights) + 1) + 0.15)
 
     def row(count: int, height: float) -> list[tuple[Any, float]]:
@@ -235,10 +227,17 @@ def at_rest(rigging: Rigging) -> Figure:
         drawing.side(ax, names, shape)
         more = f" ({len(shown)} of {len(devices)} shown)" * (len(shown) < len(devices))
         title(ax, f"{textwrap.shorten(', '.join(names), 30, placeholder='…')}, to scale{more}")
-    keys = {}
+    keys: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         keys |= dict(zip(labels, handles, strict=True))
-    figure.legend(keys.values(), keys, loc="lower center", ncols=6, frameon=False, fontsize="small")
+    figure.legend(
+        list(keys.values()),
+        list(keys),
+        loc="lower center",
+        ncols=6,
+        frameon=False,
+        fontsize="small",
+    )
     figure.suptitle(f"At rest. Waves: {sea.in_words(case)}", y=1 - 0.1 / total, fontsize="medium")
     return figure

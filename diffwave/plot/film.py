@@ -17,7 +17,9 @@ from diffwave.waves.trains import WaveTrain
 
 FRAMES_TO_A_PERIOD = 12  # at which a motion looks smooth
 _ALIKE = 0.1  # of the greatest difference between two snapshots: nearer ones make one picture
-_PRESSED = 1e-6  # Pa for each metre of depth: any more on the surface is a hull's
+_ROUND_OFF = 1e-6  # of a snapshot
+_EDGE = 0.1  # of the greatest head: a cell with more is partly under a hull
+_HYDROSTATIC = 3.0  # the factor within which the head under a hull is the depth of its bottom
 _COMPARED = 400, 4000  # snapshots and cells, at most, when the most different are sought
 
 
@@ -61,7 +63,8 @@ class Frames:
         fields = fields[:, :: 1 + fields.shape[1] // _COMPARED[1]]
         time, chosen = np.asarray(self.shots.time)[frames], [0]
         unlike = np.linalg.norm(fields - fields[0], axis=1)
-        least, apart = _ALIKE * unlike.max(), np.abs(time - time[0])
+        least = max(_ALIKE * unlike.max(), _ROUND_OFF * np.linalg.norm(fields[0]))
+        apart = np.abs(time - time[0])
         while len(chosen) < count and unlike.max() > least:
             chosen.append(new := int(np.argmax((unlike > least) * unlike * np.sqrt(apart))))
             unlike = np.minimum(unlike, np.linalg.norm(fields - fields[new], axis=1))
@@ -88,7 +91,7 @@ class Frames:
         if most is None:
             return self.frames
         return [
-            self.frames[i] for i in playable(case, self.shots.time[np.array(self.frames)], most)
+            self.frames[i] for i in playable(case, np.asarray(self.shots.time)[self.frames], most)
         ]
 
     def row(self, frame: int) -> int:
@@ -102,7 +105,10 @@ class Frames:
         from scipy.ndimage import distance_transform_edt
 
         elevation = np.asarray(self.shots.elevation[frame])
-        covered = np.abs(self.shots.pressure[frame]) > _PRESSED * self.shots.depth
+        water = self.rigging.case.water
+        head = np.asarray(self.shots.pressure[frame]) / (water.density * water.gravity)
+        covered = (-elevation > head / _HYDROSTATIC) & (-elevation < head * _HYDROSTATIC)
+        covered |= head > _EDGE * max(head.max(), np.abs(elevation).max())
         if not covered.any() or covered.all():
             return elevation
         nearest = distance_transform_edt(covered, return_distances=False, return_indices=True)

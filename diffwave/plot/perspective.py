@@ -1,7 +1,7 @@
 """Hulls and water in three dimensions, to scale, painted from the back to the front."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from jaxtyping import Float
@@ -44,13 +44,15 @@ def solids(view: View, hulls: Sequence[Triangles], colours: Sequence[str], **loo
     """The sides of some hulls that face the eye, shaded."""
     corners = np.concatenate(hulls)
     tints = np.repeat([to_rgb(colour) for colour in colours], [len(each) for each in hulls], axis=0)
-    areas, seen = surfaces.area_vectors(corners), view(corners)
+    areas, seen = np.asarray(surfaces.area_vectors(corners)), view(corners)
     sizes = np.linalg.norm(areas, axis=1)
     shown = np.flatnonzero(view(areas)[:, 2] > 1e-9 * sizes)
     shown = shown[seen[shown, :, 2].mean(axis=1).argsort()]
     light = np.clip(0.62 + 0.5 * areas[shown] @ _LIGHT / sizes[shown], 0.4, 1.0)
     shades = light[:, None] * tints[shown]
-    return PolyCollection(seen[shown, :, :2], color=shades, lw=0, antialiased=False, **look)
+    return PolyCollection(
+        cast(Any, seen[shown, :, :2]), color=shades, lw=0, antialiased=False, **look
+    )
 
 
 def surroundings(rigging: Rigging) -> Float[np.ndarray, "2 3"]:
@@ -75,7 +77,7 @@ class Diorama:
         count = max(_TRIANGLES // len(rigging.hulls), _FEWEST)
         self.meshes = {name: facets(h, count) for name, h in rigging.hulls.items()}
         self.colours = [HULLS[i % len(HULLS)] for i in range(len(self.meshes))]
-        sides = np.linspace(*self.box[:, :2], _CELLS + 1).T
+        sides = np.linspace(self.box[0, :2], self.box[1, :2], _CELLS + 1).T
         self.plan = np.stack(np.meshgrid(*sides, indexing="ij"), axis=-1)
         self.corners = np.stack(np.meshgrid(*self.box.T), axis=-1).reshape(-1, 3)
         # Over the water only the hulls need room.

@@ -71,7 +71,7 @@ class Plan(Frames):
         width = min(width, _TALLEST / self.aspect)
         size, spare = (width, width * self.aspect), max(0.0, 5.0 - columns * width) / 2
         margins = 0.8 + spare, 1.3 + spare, 0.55, 0.65
-        figure, axes = panels(rows, columns, size, margins, (0.2, 0.35))
+        figure, axes = panels(rows, columns, size, margins, (0.35, 0.35))
         for ax in axes:
             ax.set(xlim=(0, self.size[0]), ylim=(0, self.size[1]), aspect="equal")
             ax.set(xlabel="x [m]", ylabel="y [m]")

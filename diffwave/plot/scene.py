@@ -52,13 +52,16 @@ class Scene(Frames):
         self.revolved = case.domain.REVOLVED
         self.x = self.both_sides(self.shots.x, -1)
         self.limits = self.x[0], self.x[-1]
+        ends = (case.domain.ends[1],) * 2 if self.revolved else case.domain.ends
+        self.walls = [x for x, end in zip(self.limits, ends, strict=True) if end == "wall"]
         some = self.frames[:: 1 + len(self.frames) // 200]
         corners = [c for frame in some for c in self.outlines(frame)]
         levels = np.concatenate(
             [self.shots.elevation[self.frames].ravel(), *(c[:, 1] for c in corners), [0.0]]
         )
         deepest, span = float(self.shots.depth.max()), max(np.ptp(levels), 1e-6)
-        self.heights = max(-1.05 * deepest, levels.min() - span), levels.max() + 0.15 * span
+        low = -1.05 * deepest if levels.min() - 1.6 * span < -deepest else levels.min() - 0.3 * span
+        self.heights = low, levels.max() + 0.15 * span
         if corners:  # A small hull in a long domain would be a speck.
             every = np.concatenate(corners)[:, 0]
             reach = 7 * max(np.ptp(c[:, 0]) for c in corners)
@@ -97,6 +100,7 @@ class Scene(Frames):
             ax.fill_between(self.x, 1.1 * bed.min(), bed, color=BED, linewidth=0),
             *ax.plot(self.x, surface, color=SURFACE, linewidth=1.2),
         ]
+        artists += [ax.axvline(x, color="black", linewidth=3) for x in self.walls]
         for line in self.rigging.lines(self.pose(frame)):
             artists += ax.plot(*line.points[:, ::2].T, color=LINE, linewidth=0.8)
         for points in self.outlines(frame):
@@ -115,7 +119,7 @@ def snapshots(case: Case, result: Result, count: int = 6) -> Figure:
     """A few instants of the run."""
     scene = Scene(case, result)
     frames, scale = scene.spread(count), scene.fit(_PANEL[0] / _PANEL[1])
-    figure, axes = panels(-(-len(frames) // 2), 2, _PANEL, (0.8, 0.2, 0.55, 0.65), (0.2, 0.35))
+    figure, axes = panels(-(-len(frames) // 2), 2, _PANEL, (0.8, 0.3, 0.55, 0.65), (0.4, 0.35))
     for ax, frame in zip(axes, frames, strict=False):
         scene.draw(ax, frame)
         ax.set_xlabel("x [m]")
@@ -127,7 +131,7 @@ def animation(case: Case, result: Result, most: int | None = None) -> Film:
     """Every snapshot in turn, or the `most` that are playable, above the pressure on the hulls."""
     scene = Scene(case, result)
     frames, pressure = scene.in_turn(case, most), scene.shots.pressure / 1e3
-    ratios = {"height_ratios": [2, 1]} if result.bodies else {}
+    ratios: dict[str, Any] = {"height_ratios": [2, 1]} if result.bodies else {}
     size, margins = (7.0, 1.65 if ratios else 2.2), (1.0, 0.2, 0.55, 0.4)
     figure, axes = panels(1 + bool(ratios), 1, size, margins, sharex=True, **ratios)
     scale = scene.fit(7.0 / 2.2)

@@ -11,7 +11,7 @@ from diffwave.numerics.arrays import Array, absolute
 from diffwave.plot.style import MOST_IN_A_LEGEND, extremes, legend, literal, panels
 from diffwave.simulation.parts import parts
 from diffwave.simulation.result import Result
-from diffwave.studies.hydrodynamics import Hydrodynamics
+from diffwave.studies.hydrodynamics import Hydrodynamics, at_frequencies
 
 _ROUND_OFF = 1e-14  # of the largest coefficient of a kind
 _MOST_NAMED = 10  # bodies in a legend; the colours then repeat
@@ -84,6 +84,7 @@ def without_round_off(values: Array) -> np.ndarray:
 
 def coefficients(hydro: Hydrodynamics, per: str) -> Figure:
     """The diagonal terms and the excitation: a column for each motion, a colour for each body."""
+    hydro = at_frequencies(hydro, np.argsort(hydro.omega))
     owners, motions = ([dof.rpartition("__")[end] for dof in hydro.dofs] for end in (0, 2))
     shown, names = list(dict.fromkeys(motions)), list(dict.fromkeys(owners))
     scatters = hydro.transmission is not None
@@ -110,7 +111,12 @@ def coefficients(hydro: Hydrodynamics, per: str) -> Figure:
         column[0].set(title=motion, ylabel=f"Added mass\n[{mass}{per}]")
         column[1].set_ylabel(f"Damping\n[{mass}/s{per}]")
         column[2].set_ylabel(f"Excitation\n[{force}/m{per}]")
+    for ax in axes[:3].ravel():  # Without 0 in view, a level curve would show only its round-off.
+        ax.update_datalim([(hydro.omega.min(), 0.0)], updatex=False)
+        ax.autoscale_view()
+        ax.ticklabel_format(axis="y", scilimits=(-3, 4))
     legend(axes[0, -1])
+    legend(axes[2, -1])
     for ax in axes[-1]:
         ax.set_xlabel("Angular frequency [rad/s]")
         if scatters:

@@ -39,7 +39,7 @@ def panels(
         left, right, bottom, top = margins
         width = left + right + columns * (size[0] + gaps[0]) - gaps[0]
         height = bottom + top + rows * (size[1] + gaps[1]) - gaps[1]
-        figure = Figure(figsize=(width, height), dpi=110, layout="none")
+        figure = Figure(figsize=(width, height), dpi=110)
         edges = left / width, bottom / height, 1 - right / width, 1 - top / height
         figure.subplots_adjust(*edges, gaps[0] / size[0], gaps[1] / size[1])
     axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()
@@ -51,7 +51,8 @@ def panels(
 def legend(ax: Any) -> None:
     """A legend beside the axes, where it covers nothing."""
     if 0 < len(ax.get_legend_handles_labels()[1]) <= MOST_IN_A_LEGEND:
-        ax.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), frameon=False, fontsize="small")
+        look = {"frameon": False, "fontsize": "small", "labelspacing": 0.25}
+        ax.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), **look)
 
 
 def stretch_for(width: float, height: float, shape: float) -> float:

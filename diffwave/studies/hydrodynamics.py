@@ -237,7 +237,9 @@ def in_parts(case: Case, whole: Posed, progress: Callable[[float], None]) -> Hyd
     return eqx.tree_at(_by_frequency, done[0], [np.concatenate(c)[:count] for c in columns])
 
 
-def at_frequencies(hydro: Hydrodynamics, chosen: slice) -> Hydrodynamics:
+def at_frequencies(
+    hydro: Hydrodynamics, chosen: slice | Int[np.ndarray, " omega"]
+) -> Hydrodynamics:
     """The coefficients at some of their frequencies."""
     return eqx.tree_at(_by_frequency, hydro, replace_fn=lambda values: values[chosen])
 

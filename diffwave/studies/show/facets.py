@@ -12,7 +12,7 @@ from diffwave.multibody.hull import Hull
 Triangles: TypeAlias = Float[np.ndarray, "_triangle 3 3"]
 
 _SAME = 1e-6  # of a mesh's size: corners this near are one. Three such counts fit in 64 bits.
-_GROWTH = 1.15  # of the cells, between two tries at coarsening: less wastes fewer triangles
+_GROWTH = 1.15  # of the pieces, between two tries: less wastes fewer triangles
 _TOUCHING = 0.05  # of the smaller hull's half-width
 
 
@@ -20,12 +20,15 @@ def facets(h: Hull, count: int) -> Triangles:
     """At most so many triangles, about the centre of gravity. An axis's section is revolved."""
     panels, rest = h.body.shape.panels(), h.rest
     lengths = np.asarray(panels.lengths())
-    size = np.sqrt(4 * lengths.prod(axis=1).sum() / count)
-    counts = np.maximum(np.ceil(lengths / size), 1).astype(int)
-    if panels.revolved:  # Rings that are cut alike leave no cracks between them.
-        counts[:, 1] = np.clip(4 * round(np.sqrt(count) / 8), 12, 48)
-        size = 2 * counts[0, 1] * lengths[:, 0].sum() / (0.8 * count)
-        counts[:, 0] = np.maximum(np.ceil(lengths[:, 0] / size), 1)
+    size = np.sqrt(lengths.prod(axis=1).sum() / count) / 2
+    sectors = np.clip(4 * round(np.sqrt(count) / 8), 12, 48)
+    while True:
+        counts = np.maximum(np.ceil(lengths / size), 1).astype(int)
+        if panels.revolved:  # Rings that are cut alike leave no cracks between them.
+            counts[:, 1] = sectors
+        if 2 * counts.prod(axis=1).sum() <= count or size > lengths.max():
+            break
+        size *= _GROWTH
     triangles = np.asarray(surfaces.halves(panels.cut(counts))).reshape(-1, 3, 3)
     triangles = coarsened(triangles, count) - np.asarray(in_space(rest.gravity))[None, None]
     return triangles if rest.attitude is None else triangles @ np.asarray(rest.attitude).T
@@ -91,6 +94,15 @@ def under(triangles: Triangles, heights: Float[np.ndarray, "triangle 3"]) -> Tri
         pieces = [(a, ab, ac)] if number == 1 else [(ab, b, c), (ab, c, ac)]
         parts += [np.stack(piece, axis=1) for piece in pieces]
     return np.concatenate([triangles[count == 3], *parts])
+
+
+def cut(triangles: Triangles, y: float) -> Float[np.ndarray, "_segment 2 2"]:
+    """Where a surface meets the upright plane at y, as pairs of (x, z)."""
+    y += 1e-7 * np.ptp(triangles[..., 1])  # The plane must miss the corners.
+    a, b = triangles, np.roll(triangles, 1, axis=1)
+    crossed = (a[..., 1] < y) != (b[..., 1] < y)
+    a, b = a[crossed], b[crossed]
+    return (a + (b - a) * ((y - a[:, 1]) / (b - a)[:, 1])[:, None])[:, ::2].reshape(-1, 2, 2)
 
 
 def clusters(hulls: dict[str, Hull]) -> list[list[str]]:

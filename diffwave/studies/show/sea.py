@@ -8,9 +8,11 @@ from jaxtyping import Complex, Float
 
 from diffwave.case.case import Case
 from diffwave.multibody.undisturbed import solitary
-from diffwave.numerics.arrays import Array, smoothstep
+from diffwave.numerics.arrays import Array, midpoints, smoothstep
 from diffwave.waves import dispersion
 from diffwave.waves.trains import Regular, Solitary, WaveTrain
+
+_STATIONS = 400  # along the bed, at which a wave's length is found
 
 
 class PlaneSea(NamedTuple):
@@ -106,9 +108,10 @@ def profile(case: Case, x: Float[np.ndarray, " point"]) -> Float[np.ndarray, " p
     wave = typical_wave(case)
     if not len(wave.omega):
         return 0 * x
-    k = np.asarray(case.incident.wave_at(wave.omega, case.domain.depth_at(np.abs(x)))[0])
-    phase = np.cumsum(k * np.gradient(x))
-    return (wave.amplitude * np.exp(1j * (phase - np.interp(0.0, x, phase)))).real
+    edges = np.linspace(0.0, case.domain.extent, _STATIONS)
+    k = case.incident.wave_at(wave.omega, case.domain.depth_at(midpoints(edges)))[0]
+    phase = np.sign(x) * np.interp(np.abs(x), edges, np.append(0.0, np.cumsum(k) * edges[1]))
+    return (wave.amplitude * np.exp(1j * phase)).real
 
 
 def in_words(case: Case) -> str:

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from diffwave.case.case import Case
 from diffwave.case.cautions import cautions
 from diffwave.errors import ValidityWarning
 from diffwave.multibody import poses, stability
 from diffwave.multibody.hull import Hull
+from diffwave.numerics.arrays import Array
 from diffwave.schema import require
 from diffwave.simulation.core import checked_hulls
 from diffwave.studies.natural_periods import natural_periods
@@ -77,7 +79,7 @@ def _of_the_coefficients(case: Case, hulls: dict[str, Hull]) -> Iterator[str]:
             yield from problem.cautions(case, static)
 
 
-def _point(values: np.ndarray, size: float) -> str:
+def _point(values: Float[Array, " axis"], size: float) -> str:
     """Coordinates, without their round-off."""
     axes = "xyz" if len(values) == 3 else "xz"
     rounded = np.where(np.abs(values) < 1e-6 * size, 0.0, values)
