@@ -19,8 +19,8 @@ from diffwave.io.table import read_spectrum_table, read_table
 from diffwave.multibody.body import Body
 from diffwave.multibody.load import Reading
 from diffwave.simulation.core import discretize, initial_state, observe, step
-from diffwave.simulation.loop import simulate
 from diffwave.simulation.result import Result
+from diffwave.simulation.run import simulate
 from diffwave.studies.check import check
 from diffwave.studies.fit.study import fit
 from diffwave.studies.fit.trials import Trial

@@ -1,6 +1,7 @@
 """The `diffwave` command. Each subcommand imports its work only when it runs: help is instant."""
 
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -191,6 +192,7 @@ def program() -> int:
     # Importing and tracing make millions of objects that all stay alive. Searching them for
     # garbage, on the way and again at exit, would take a quarter of a short run.
     gc.set_threshold(200_000)
+    os.environ.setdefault("DIFFWAVE_KEEP_PROGRAMS", "1")  # See simulation/kept_programs.py.
     status = main()
     gc.freeze()
     return status

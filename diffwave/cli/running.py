@@ -13,10 +13,10 @@ from diffwave.cli.output import REPORT, draw, optional, publish
 from diffwave.errors import InputError, SimulationError
 from diffwave.geometry.motions import DOFS, ROTATIONS
 from diffwave.io.casefile import case_text
-from diffwave.io.outputs import filling, write_csv, write_netcdf
-from diffwave.simulation.loop import simulate
+from diffwave.io.outputs import filling, write_csv, write_run
 from diffwave.simulation.parts import parts
 from diffwave.simulation.result import Result
+from diffwave.simulation.run import simulate
 from diffwave.waves.trains import WaveTrain
 
 _FEWEST_FRAMES, _MOST_FRAMES = 75, 150  # of an animation, unless the case asks for more
@@ -39,7 +39,7 @@ def run_case(
     text = case_text(case, file.studies)
     with filling(output) as folder:
         (folder / "case.toml").write_text(text, encoding="utf-8")
-        write_netcdf(result.to_xarray(), folder / "result.nc")
+        write_run(result, folder / "result.nc")
         write_csv(_columns(case, result), folder / "series.csv")
         figures = _draw(case, result, folder)
         if animate and result.failure_time != 0:

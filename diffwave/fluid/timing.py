@@ -107,13 +107,13 @@ def _round_up(count: float) -> int:
 
 def _sea_samples(case: Setup, interval: float, samples: int, tail: float) -> int:
     """A sea lasts the run, and long enough to resolve its peak. A record must not wrap round."""
-    from scipy.fft import next_fast_len
-
     if isinstance(case.waves, Sea):
         # A power of two, so that a change of peak period seldom changes the sea's frequencies.
         runs = _SEA_PERIODS * case.waves.peak_period() / (interval * samples)
         return samples * 2 ** math.ceil(math.log2(max(1, runs)))
     if isinstance(case.waves, Record):
+        from scipy.fft import next_fast_len  # Few cases need it, and it is slow to import.
+
         waves, depth = case.waves, min(case.domain.depths.min(), dispersion.DEEPEST)
         tail = min(tail, tail_period(waves))
         slowest = dispersion.group_speed(2 * np.pi / tail, depth, case.water.gravity)

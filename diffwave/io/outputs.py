@@ -17,6 +17,8 @@ from diffwave.io.source import FilePath, naming, parsing
 if TYPE_CHECKING:
     import xarray as xr
 
+    from diffwave.simulation.result import Result
+
 FORMAT_VERSION = 1
 
 
@@ -60,6 +62,36 @@ def write_netcdf(dataset: "xr.Dataset", path: FilePath, *, characters: bool = Fa
     with replacing(path) as temporary:
         encoding = {name: {"dtype": "S1"} for name in texts}
         dataset.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+
+
+def write_run(result: "Result", path: FilePath) -> None:
+    """Save what `write_netcdf` would of a run's dataset. Importing xarray to do it would take
+    longer than many runs do."""
+    import h5netcdf
+    import h5py
+
+    variables, coordinates, attributes = result._labelled()
+    entries = {}
+    for name, entry in (variables | coordinates).items():
+        axes, values, notes = entry if isinstance(entry, tuple) else (name, entry, {})
+        entries[name] = (axes,) if isinstance(axes, str) else axes, np.asarray(values), notes
+    beside = {name: entries[name][0][0] for name in coordinates if entries[name][0] != (name,)}
+    with replacing(path) as temporary, h5netcdf.File(temporary, "w") as file:
+        file.attrs.update(attributes)
+        file.dimensions = {
+            axis: size
+            for axes, values, _ in entries.values()
+            for axis, size in zip(axes, values.shape, strict=True)
+        }
+        for name, (axes, values, notes) in entries.items():
+            text, missing = values.dtype.kind == "U", np.nan if values.dtype.kind == "f" else None
+            kind = h5py.string_dtype() if text else values.dtype
+            variable = file.create_variable(name, axes, kind, fillvalue=missing)
+            if values.size:
+                variable[...] = values.astype(kind)
+            variable.attrs.update(notes)
+            if name in variables and (own := [c for c, axis in beside.items() if axis in axes]):
+                variable.attrs["coordinates"] = " ".join(own)
 
 
 def load_result(path: FilePath) -> "xr.Dataset":

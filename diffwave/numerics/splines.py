@@ -2,7 +2,6 @@
 
 import jax
 import numpy as np
-import scipy.linalg
 from jaxtyping import Float, Inexact
 
 from diffwave.numerics.arrays import Array, Evaluated, Values, namespace
@@ -60,8 +59,10 @@ def spline_slopes(x: Float[Array, " knot"], y: Inexact[Array, " knot"]) -> Inexa
     upper = xp.concatenate([first[1], h[:-1], zero])
     load = xp.concatenate([first[2], 3 * (h[1:] * chord[:-1] + h[:-1] * chord[1:]), last[2]])
     if xp is np:
+        from scipy.linalg import solve_banded  # Few commands need it, and it is slow to import.
+
         bands = np.stack([np.roll(upper, 1), diagonal, np.roll(lower, -1)])
-        return scipy.linalg.solve_banded((1, 1), bands, load)
+        return solve_banded((1, 1), bands, load)
     return jax.lax.linalg.tridiagonal_solve(lower, diagonal, upper, load[:, None])[:, 0]
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import OrderedDict
+from collections.abc import Mapping
 from typing import Any
 
 import equinox as eqx
@@ -15,6 +16,7 @@ from diffwave.fluid.scheme import Fields, Powers, Scheme
 from diffwave.fluid.status import Status, first_of
 from diffwave.geometry.motions import DOFS
 from diffwave.multibody import labels
+from diffwave.multibody.body import Body
 from diffwave.multibody.hull import Hull
 from diffwave.multibody.reactions import joint_forces
 from diffwave.numerics.arrays import (
@@ -196,6 +198,16 @@ def blank_after_failure(state: State, tree: Any) -> Any:
     return jax.tree.map(lambda x: jnp.where(state.status == Status.SUCCESS, x, jnp.nan), tree)
 
 
+def names_of_parts(bodies: Mapping[str, Body]) -> dict[str, Any]:
+    """The names along a sample's axes of joints, lines and chambers."""
+    return {
+        "joint_coordinates": tuple(labels.joint_coordinates(bodies)),
+        "joints": labels.joints(bodies),
+        "lines": tuple(labels.lines(bodies)),
+        "chambers": labels.chambers(bodies),
+    }
+
+
 def observe(state: State, params: Params) -> Sample:
     """One row of a `Result`. After a failure all but its time is NaN."""
     mechanics = params.scheme.mechanics
@@ -203,12 +215,7 @@ def observe(state: State, params: Params) -> Sample:
     pose, loads, six = measures.pose, measures.loads, mechanics.in_space
     bodies = mechanics.by_name
     strokes = [pose.strokes[at].value for at in labels.joint_coordinates(bodies).values()]
-    names: dict[str, Any] = {
-        "joint_coordinates": tuple(labels.joint_coordinates(bodies)),
-        "joints": labels.joints(bodies),
-        "lines": tuple(labels.lines(bodies)),
-        "chambers": labels.chambers(bodies),
-    }
+    names = names_of_parts(bodies)
     reactions = slack = None
     if names["joints"]:
         bearing = measures.generalised_force

@@ -130,6 +130,10 @@ class Result(Sample):
         """The result as a labelled dataset, with units."""
         import xarray as xr
 
+        return xr.Dataset(*self._labelled())
+
+    def _labelled(self) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+        """The variables, the coordinates and the attributes of that dataset."""
         if np.ndim(self.status):
             raise ValueError(
                 "This result holds a batch. Take one member with "
@@ -211,4 +215,4 @@ class Result(Sample):
             "message": self.message,
             "warnings": "\n".join(self.warnings),
         }
-        return xr.Dataset(variables, coords, attrs)
+        return variables, coords, attrs

@@ -11,8 +11,8 @@ from diffwave.case.case import Case
 from diffwave.fluid.status import Status
 from diffwave.numerics.arrays import Array
 from diffwave.schema import KeyProblem
-from diffwave.simulation.loop import simulate
 from diffwave.simulation.result import Result
+from diffwave.simulation.run import simulate
 from diffwave.studies import trend
 from diffwave.studies.check.figures import Checked, figures, histories, largest
 from diffwave.studies.check.grid import STILL

@@ -6,8 +6,8 @@ import numpy as np
 from diffwave.case import paths
 from diffwave.case.case import Case
 from diffwave.errors import InputError, SimulationError
-from diffwave.simulation.loop import simulate
 from diffwave.simulation.result import Result
+from diffwave.simulation.run import simulate
 from diffwave.studies.check.figures import RATIO, figures, largest
 from diffwave.studies.check.outcome import CONVERGED, NOT_CONVERGED, Figure
 

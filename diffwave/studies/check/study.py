@@ -11,7 +11,7 @@ from diffwave.case.case import Case, require_case
 from diffwave.errors import InputError, ValidityWarning
 from diffwave.numerics.arrays import is_traced
 from diffwave.schema import KeyProblem, within
-from diffwave.simulation.loop import simulate
+from diffwave.simulation.run import simulate
 from diffwave.studies.check import gradients, grid
 from diffwave.studies.check.outcome import Check
 

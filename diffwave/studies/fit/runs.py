@@ -15,7 +15,7 @@ from diffwave.case.case import Case
 from diffwave.case.paths import rebuild, replace, resolve
 from diffwave.errors import InputError, SimulationError, ValidityWarning
 from diffwave.numerics.arrays import Array
-from diffwave.simulation.loop import simulate
+from diffwave.simulation.run import simulate
 from diffwave.studies.fit.trials import Quantity
 from diffwave.studies.fit.unknowns import Unknown
 

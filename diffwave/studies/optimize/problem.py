@@ -13,7 +13,7 @@ from diffwave.case import paths
 from diffwave.case.case import Case
 from diffwave.numerics.arrays import Array
 from diffwave.simulation.core import Params
-from diffwave.simulation.loop import simulate
+from diffwave.simulation.run import simulate
 from diffwave.studies.optimize import measures
 from diffwave.studies.optimize.journal import digest
 from diffwave.studies.optimize.measures import Measures

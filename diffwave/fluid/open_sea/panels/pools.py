@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Complex, Float
-from scipy.linalg import block_diag
 
 from diffwave.fluid.open_sea.green import Waves
 from diffwave.fluid.open_sea.panels.influence import Influence
@@ -58,6 +57,8 @@ class Pools(NamedTuple):
             *(starts, ends, planes.repeat(len(pool), 0), pool),
             *(areas, centres, down, 0 * down, np.zeros((len(pools), 3, 3)), areas > 0),
         )
+        from scipy.linalg import block_diag  # Few commands need it, and it is slow to import.
+
         shares = block_diag(*(each.shares for each in pools))
         from_rim = np.concatenate([each.from_rim for each in pools])
         nodes = jnp.concatenate([each.coordinates @ each.rim.on(triangles) for each in pools])
