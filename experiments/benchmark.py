@@ -1,4 +1,4 @@
-"""Every figure of docs/performance.md. Name the parts to run, or none for all of them.
+"""Figures of docs/performance.md. Name the parts to run, or none for all of them.
 
 Times are compared only within one run.
 """
@@ -6,13 +6,13 @@ Times are compared only within one run.
 import os
 import subprocess
 import sys
-import tempfile
 import time
 import warnings
 
 import jax
 import numpy as np
 import paper_tables
+import speed_cases
 
 import diffwave as dw
 from diffwave.numerics.arrays import interval_means
@@ -53,7 +53,7 @@ def schemes():
 
 
 def peers():
-    """Shallow water beside PyClaw, and beside a Numba loop of the same scheme."""
+    """Shallow water beside PyClaw, and beside a Numba loop of the second-order staggered scheme."""
     import peers as others
 
     def tank(cells):
@@ -84,7 +84,9 @@ def peers():
             "PyClaw": (others.pyclaw, start),
         }
         errors = {name: error(*call) for name, call in codes.items()}
-        matched = round(1.03 * cells * (errors["diffwave"] / errors["PyClaw"]) ** 0.5)
+        matched = {400: 128, 4000: 320}[cells]  # too few, to begin with
+        while error(final, tank(matched)[0]) > errors["PyClaw"]:
+            matched = round(1.25 * matched)
         codes[name := f"diffwave on {matched} cells"] = final, tank(matched)[0]
         errors[name] = error(*codes[name])
         _, times = race(*codes.values(), laps=15 if cells == 400 else 3)
@@ -92,60 +94,12 @@ def peers():
             print(f"  {cells} cells, {name}: error {errors[name]:.2e} m in {best:.3g} s")
 
 
-def section(model, points=3, **changes):
-    """A hull with a take-off in regular waves, on 400 cells."""
-    x = np.linspace(-10.0, 10.0, points)
-    shape = {"kind": "profile", "points": np.column_stack([x, (x - 1) ** 2 / 60]), "height": 10.0}
-    case = dw.Case(
-        domain=dw.Flume(length=300.0, depth=15.0),
-        model={"kind": model},
-        numerics={"dx": 0.7 if model == "shallow-water" else 2.0},
-        waves={"kind": "regular", "amplitude": 0.3, "period": 12.0},
-        bodies={"b": dw.Body(x=150.0, shape=shape, draft=5.0, pto={"heave": {"damping": 1e5}})},
-        run={"duration": 300.0, "sample_interval": 1.0},
-    )
-    return dw.replace(case, {path.replace("__", "."): value for path, value in changes.items()})
-
-
-def gradients():
-    """The cost of a reverse-mode gradient with respect to the hull's points, in forward runs."""
-    short = {"run__duration": 10.0}
-    cases = {
-        f"{m}, {n} parameters": section(m, n)
-        for m in ("shallow-water", "finite-depth")
-        for n in (3, 100)
-    }
-    cases["moving contact, shallow water"] = section(
-        "shallow-water", numerics__waterline="moving", **short
-    )
-    cases["euler"] = section("euler", run__duration=1.0, run__sample_interval=0.5)
-    for name, case in cases.items():
-        points = dw.get(case, "bodies.b.shape.points")
-
-        def power(z, case=case, points=points):
-            return dw.simulate(
-                dw.replace(case, {"bodies.b.shape.points": points.at[:, 1].set(z)})
-            ).mean_power
-
-        calls = ((jax.jit(f), points[:, 1]) for f in (power, jax.grad(power)))
-        (_, first), (forward, reverse) = race(*calls, laps=7 if "parameters" in name else 2)
-        print(
-            f"  {name}: {reverse / forward:.1f} runs of {forward:.3g} s (first call {first:.0f} s)"
-        )
-
-
 def scaling():
     """The growth in time, set-up included, at ten times the cells or the steps."""
     for model in ("shallow-water", "boussinesq", "finite-depth", "euler"):
         steps, calls = 20 if model == "euler" else 1000, []
         for cells, duration in ((400, steps), (4000, steps), (400, 10 * steps)):
-            case = dw.Case(
-                domain=dw.Flume(length=float(cells), depth=10.0, left="wall", right="wall"),
-                model={"kind": model},
-                numerics={"dx": 1.0, "dt": 0.05},
-                initial={"elevation": [[0.0, 0.1], [100.0, 0.0]]},
-                run={"duration": duration * 0.05, "sample_interval": 0.5, "gauges": [50.0]},
-            )
+            case = speed_cases.tank(model, cells, duration)
             calls.append((jax.jit(lambda case: dw.simulate(case).gauge), jax.device_put(case)))
         _, (base, wide, long) = race(*calls)
         step = 1e6 * long / (10 * steps)
@@ -159,29 +113,6 @@ def real_time():
     case = dw.replace(dw.load_case("buoy"), {"run.duration": 3600.0})
     (first,), (best,) = race((dw.simulate, case))
     print(f"  {3600 / best:,.0f} times faster than real time (first call {first:.1f} s)")
-
-
-def start_up():
-    """The command line, with an empty compilation cache and then a warm one."""
-    with tempfile.TemporaryDirectory() as folder:
-        environment = {k: v for k, v in os.environ.items() if k != "XLA_FLAGS"} | {
-            "XDG_CACHE_HOME": folder
-        }
-        run = ["run", "floating", "-o", folder]
-        commands = {
-            "help": ["--help"],
-            "empty cache": run,
-            "warm cache": run,
-            "warm, animated": [*run, "--animate"],
-        }
-        for name, arguments in commands.items():
-            command = [sys.executable, "-m", "diffwave", *arguments]
-
-            def call(command=command):
-                subprocess.run(command, env=environment, check=True, capture_output=True)
-
-            best = min(seconds(call) for _ in range(1 if name == "empty cache" else 3))
-            print(f"  {name}: {best:.1f} s")
 
 
 def basin():
@@ -230,10 +161,7 @@ def ensembles():
 if __name__ == "__main__":
     dw.configure(cache=False)
     warnings.simplefilter("ignore", dw.ValidityWarning)
-    parts = {
-        f.__name__: f
-        for f in (schemes, peers, gradients, scaling, real_time, start_up, basin, ensembles)
-    }
+    parts = {f.__name__: f for f in (schemes, peers, scaling, real_time, basin, ensembles)}
     for name in sys.argv[1:] or parts:
         print(f"{name}: {parts[name].__doc__}", flush=True)
         parts[name]()

@@ -50,7 +50,7 @@ def pyclaw(start):
 
 @numba.njit(error_model="numpy")
 def compiled_loop(start, dt, steps):
-    """diffwave's staggered scheme and its viscosity, for a level bed and an even grid."""
+    """The second-order staggered scheme with a viscosity, for a level bed and an even grid."""
     n = len(start)
     rate = n / LENGTH
     level, q = start.copy(), np.zeros(n + 1)

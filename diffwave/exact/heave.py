@@ -40,7 +40,8 @@ def return_to_equilibrium(
 
     This integrates the paper's ordinary differential equation for the case's contact condition,
     or its linearisation. The hull must be symmetric and wall-sided, the bed level, and the body
-    free of loads; the case's model, ends and waves are not consulted.
+    free of loads; the case's model, ends and waves are not consulted. It knows no bores: if the
+    body's own wave breaks in the flume, it holds only until the bore's faint echo comes back.
     """
     from scipy.integrate import solve_ivp
 

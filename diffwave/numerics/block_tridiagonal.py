@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Inexact, Int, Integer, Num, Shaped
 
-from diffwave.numerics.arrays import Array, namespace
+from diffwave.numerics.arrays import Array, namespace, total
 from diffwave.numerics.stencils import opaque
 
 Elements: TypeAlias = Inexact[Array, "element two_n two_n"]
@@ -129,6 +129,7 @@ def eliminate(
 
     first, count = made(0), len(jax.tree.leaves(nodes)[0])
     n, following = len(first), np.minimum(np.arange(1, count + 1, dtype=np.uint32), count - 1)
+    factors: Factors
     (_, fill), factors = jax.lax.scan(at_node, (first, jnp.zeros_like(first)), following)
     return factors, fill[:, :n]
 
@@ -165,7 +166,7 @@ def _rows_combined(
     """weights @ rows. XLA vectorises a written-out sum of rows, but not a reduction."""
     if len(rows) > _WRITTEN_ROWS:
         return weights @ rows
-    return sum(weights[:, k, None] * rows[None, k] for k in range(len(rows)))
+    return total(weights[:, k, None] * rows[None, k] for k in range(len(rows)))
 
 
 def invert(block: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
@@ -196,7 +197,8 @@ def reduce_load(
         both = _rows_combined(node[1] - passed, node[0])
         return both[:, n : 2 * n], both[:, :n]
 
-    passed, reduced = jax.lax.scan(forward, jnp.zeros_like(load[0]), (factors, load))
+    nothing: _AtNode = jnp.zeros_like(load[0])
+    passed, reduced = jax.lax.scan(forward, nothing, (factors, load))
     return reduced, passed
 
 

@@ -69,7 +69,7 @@ class WeightedElements(NamedTuple):
 
     def factor(
         self,
-        pinned: Bool[Array, "node n"],
+        pinned: Bool[Array, "every_node n"],
         span: slice = slice(None),
         taken: Float[Array, "2 n n"] | None = None,
     ) -> tuple[block_tridiagonal.Factors, Float[Array, "n n"]]:

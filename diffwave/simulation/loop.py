@@ -134,8 +134,9 @@ def simulate_and_reduce(
 
     first = core.initial_state(params)
     fits = case.resolution.steps * sum(x.nbytes for x in jax.tree.leaves(first)) <= memory
+    scanned: Callable[..., Any] = block if fits else jax.checkpoint(block, prevent_cse=False)
     last, (starts, rows, reduced) = jax.lax.scan(
-        block if fits else jax.checkpoint(block, prevent_cse=False),
+        scanned,
         first,
         jnp.arange(blocks.number, dtype=jnp.int32),
     )

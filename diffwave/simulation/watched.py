@@ -24,7 +24,11 @@ def _begin(case: Case, hulls: Any) -> tuple[Params, State]:
     return params, core.initial_state(params)
 
 
-_STAGES = {"begin": _begin, "block": loop.run_block, "finish": loop.finish}
+_STAGES: dict[str, Callable[..., Any]] = {
+    "begin": _begin,
+    "block": loop.run_block,
+    "finish": loop.finish,
+}
 _COMPILED = [eqx.filter_jit(stage) for stage in _STAGES.values()]
 
 
@@ -49,7 +53,8 @@ def _numbers(result: Result | Snapshots) -> dict[str, Any]:
 
 def _traced(case: Case, hulls: Any) -> list[export.Exported]:
     """The three stages, with lists of arrays in place of the trees that pass between them."""
-    blocks, seen = loop.blocks_of(case), {}
+    blocks = loop.blocks_of(case)
+    seen: dict[str, Any] = {}  # the trees, whose structure the lists lack
 
     def begin(given: list[Any]) -> tuple[list[Any], list[Any]]:
         seen["params"], seen["state"] = _begin(*_filled((case, hulls), given))

@@ -8,6 +8,7 @@ import pytest
 from cases import ARC, BOX, CYLINDER, around_axis, flume, gradient_errors, regular, run
 
 import diffwave as dw
+from diffwave.simulation.run import _room_for_states
 
 slow = pytest.mark.slow
 PAPER_PATHS = [
@@ -272,7 +273,7 @@ def test_new_values_do_not_recompile(caplog):
 
 @slow
 def test_a_gradient_through_100000_steps_of_400_cells_needs_little_memory(measured):
-    def megabytes(steps):
+    def megabytes(steps, room):
         changes = {
             "numerics.dx": 0.2,
             "numerics.dt": 0.01,
@@ -284,12 +285,28 @@ def test_a_gradient_through_100000_steps_of_400_cells_needs_little_memory(measur
             case.resolution.steps == steps
             and sum(s.cells for s in case.resolution.stretches) >= 400
         )
-        gradient = jax.jit(
-            jax.grad(lambda m: dw.simulate(dw.replace(case, {"bodies.b.mass": m})).mean_power)
-        )
-        compiled = gradient.lower(9e4).compile()
+
+        def power(mass):
+            changed = dw.replace(case, {"bodies.b.mass": mass})
+            return dw.simulate(changed, gradient_memory=room).mean_power
+
+        compiled = jax.jit(jax.grad(power)).lower(9e4).compile()
         assert np.isfinite(compiled(9e4))
         return compiled.memory_analysis().temp_size_in_bytes / 1e6
 
-    short, long = measured("megabytes", [megabytes(10_000), megabytes(100_000)])
+    short, long = measured("megabytes", [megabytes(10_000, 0), megabytes(100_000, None)])
     assert long < 1000 and long / short < 1.1 * np.sqrt(10)
+
+
+def test_a_batch_of_gradients_does_not_keep_every_step():
+    case, rooms = in_waves(), []
+
+    def room(mass):
+        rooms.append(_room_for_states(dw.replace(case, {"bodies.b.mass": mass}), None))
+        return mass
+
+    jax.grad(room)(9e4)
+    jax.jit(jax.vmap(jax.grad(room)))(jnp.full(2, 9e4))
+    assert rooms[0] > 0 and rooms[1] == 0
+    with pytest.raises(dw.InputError, match="gradient_memory"):
+        dw.simulate(case, gradient_memory="plenty")

@@ -15,7 +15,7 @@ layer's other modes; the upper layer's.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -123,7 +123,7 @@ def elements(
     """
     size, thickness = jnp.diff(area), top - bottom
     offset = np.sqrt(0.25 - np.broadcast_to(rule, size.shape))
-    shear = 0.0
+    shear: Any = 0.0
     for xi in (0.5 - offset, 0.5 + offset):
         shape = np.stack([1 - xi, xi])
         h, w2 = (mean(f) + (xi - 0.5) * difference(f) for f in (thickness, width**2))

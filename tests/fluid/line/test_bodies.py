@@ -31,6 +31,18 @@ def small_waves(period):
     }
 
 
+def test_a_box_let_go_from_high_up_converges_at_second_order(measured):
+    """Its wave leaves this flume before it breaks, as the exact solution supposes."""
+    box, errors = {"kind": "box", "width": 12.0, "height": 8.0}, []
+    body = {"x": 20.0, "shape": box, "draft": 3.0, "initial": {"heave": 1.2}}
+    for dx in (1.0, 0.5, 0.25):
+        tables = {"numerics": {"dx": dx}, "run": {"duration": 12.0, "sample_interval": 0.1}}
+        result = run(case := flume(length=40.0, depth=8.0, bodies={"b": body}, **tables))
+        exact = dw.exact.return_to_equilibrium(case, result.time)
+        errors.append(np.abs(result.heave[:, 0] - exact).max())
+    assert measured("orders", orders(measured("errors", errors))).min() > 1.95
+
+
 def test_energy_converges_and_volume_is_kept_in_a_closed_tank(measured):
     errors = []
     for dx in (1.0, 0.5, 0.25):

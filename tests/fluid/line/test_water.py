@@ -47,6 +47,21 @@ def test_a_dam_break_is_stokers(measured):
     assert measured("overshoot", shots.elevation[-1][ahead].max() / plateau - 1) < 0.05
 
 
+def test_a_small_standing_wave_converges_at_fourth_order_in_shallow_water(measured):
+    k, errors = 4 * np.pi / 100, []
+    for cells in (25, 50):
+        x = np.linspace(0.0, 100.0, 200 * cells + 1)
+        tables = {
+            "initial": {"elevation": np.column_stack([x, 1e-6 * np.cos(k * x)])},
+            "numerics": {"dx": 100 / cells, "dt": 5 / cells},
+            "run": {"duration": 24.0, "sample_interval": 4.0, "snapshots": 1},
+        }
+        shots = run(flume(ends=("wall", "wall"), **tables)).snapshots
+        exact = shots.elevation[0] * np.cos(k * np.sqrt(10 * G) * 24.0)
+        errors.append(np.abs(shots.elevation[-1] - exact).max() / 1e-6)
+    assert measured("order", orders(measured("errors", errors)))[0] == pytest.approx(4, abs=0.2)
+
+
 def test_the_solitary_wave_converges_at_second_order(measured):
     errors = []
     for dx in (4.0, 2.0, 1.0):

@@ -48,7 +48,9 @@ def make_cell_slopes(case: Setup, cells: Cells) -> CellSlopes:
     """The weights for a line of cells, in which each hull is one solid cell."""
     first, last = (cells.faces[face] for face in cells.domain)
     x, size = cells.centres, jnp.diff(cells.faces)
-    distances = [jnp.maximum(cells.faces[c] - x, x - cells.faces[c + 1]) for c in cells.solid]
+    distances: list[OnCells] = [
+        jnp.maximum(cells.faces[c] - x, x - cells.faces[c + 1]) for c in cells.solid
+    ]
     ends = zip((x - first, last - x), case.domain.ends, strict=True)
     distances += [distance for distance, end in ends if end == "open"]
     fading, weight = jnp.hypot(_FADING_DEPTHS * cells.depth, _FADING_CELLS * size), cells.area / 12

@@ -191,7 +191,7 @@ class Immersion(eqx.Module):
         height, under = jnp.abs(climb) * pieces.mean(), run > 0
         walls, rising = self._by_cell(pieces, height * steep), self._by_cell(pieces, height * under)
         lift = self._lift(pieces, motion, -climb * (1 - steep) * under, jnp.maximum(run, 0.0))
-        leaning = jnp.zeros_like(walls)
+        leaning: OnCells = jnp.zeros_like(walls)
         if self.blended:
             pieces = self.pieces(0 * level, motion)
             plan = jnp.minimum(steep * pieces.segments.run, 0.0)

@@ -7,7 +7,7 @@ kept apart, so that a processor takes several sides at once.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,7 @@ OnPieces: TypeAlias = Float[Array, "#copy 2 side"]
 ROUND_OFF = 1e3
 """Machine epsilons: a side whose run is within round-off of 0 counts as vertical."""
 
+_IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 _NEIGHBOURS = np.arange(-1, 2, dtype=np.int32)[:, None, None]  # the cells that share a piece
 _SECOND = np.array([False, True])[None, :, None]  # Whether a piece is the second of its side.
 
@@ -72,7 +73,7 @@ class Pieces(NamedTuple):
 
     def wetted(self, head: OnCells, revolved: bool) -> "WetPieces":
         """What lies below each cell's head."""
-        level = head.at[self.cell].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        level = jnp.asarray(head).at[self.cell].get(**_IN_BOUNDS)
         wet, points = self.segments.below(level), []
         # The rule is exact for the moment of the pressure.
         for share, weight in zip(*gauss(2 if self.strip is None else 3), strict=True):
@@ -107,11 +108,7 @@ class WetPieces(NamedTuple):
 
     def by_cell(self, values: OnPieces, cells: int) -> OnCells:
         """Sums over the pieces in each cell."""
-        return (
-            jnp.zeros(cells, values.dtype)
-            .at[self.cell]
-            .add(values, mode="promise_in_bounds", wrap_negative_indices=False)
-        )
+        return jnp.zeros(cells, values.dtype).at[self.cell].add(values, **_IN_BOUNDS)
 
 
 def cut_sides(sides: Segments, faces: OnFaces, even: tuple[int, int] | None = None) -> Pieces:
