@@ -82,6 +82,9 @@ def read_cells(lines: Sequence[str], delimiter: str, decimal: str) -> list[NDArr
 
     width = max(line.count(delimiter) for line in lines) + 1
     check_shape(len(lines), width)
+    # From version 3.1 on, pandas reads every digit of a number without being asked to.
+    older = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exact: dict[str, Any] = {"float_precision": "round_trip"} if older else {}
     try:
         frame = pd.read_csv(
             io.BytesIO("\n".join(lines).encode(errors="replace") + b"\n"),
@@ -91,8 +94,8 @@ def read_cells(lines: Sequence[str], delimiter: str, decimal: str) -> list[NDArr
             names=range(width),
             skipinitialspace=True,
             skip_blank_lines=False,
-            float_precision="round_trip",
             low_memory=False,
+            **exact,
         )
     except (ValueError, OverflowError):
         frame = None

@@ -6,19 +6,22 @@ shortest wave, so the stable step is unchanged. It fades out towards hulls and o
 conditions are written for the elevation alone.
 """
 
+import math
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
 from diffwave.fluid.line.cells import Cells, OnCells, OnFaces
+from diffwave.fluid.line.resolution import line_of
 from diffwave.fluid.setup import Setup
 from diffwave.numerics.arrays import Array, Scalar, smoothstep
 from diffwave.numerics.stencils import crop, difference, extend, mean, stored
 
 _CLEAR_CELLS = 2  # beside a hull or an open end: the reach of the stencil
-# It fades over about this many depths, or this many cells if that is more. A length that shrank
-# with the cells would leave an error of first order there.
+# It fades over one incident wave, so as to reflect none, and at least so many depths and cells.
+# A length that always shrank with the cells would leave an error of first order there.
 _FADING_DEPTHS, _FADING_CELLS = 2, 6
 
 
@@ -44,16 +47,27 @@ class CellSlopes(eqx.Module):
         return stored(difference(extend(elevation) - self.yielding * difference(spread)))
 
 
-def make_cell_slopes(case: Setup, cells: Cells) -> CellSlopes:
-    """The weights for a line of cells, in which each hull is one solid cell."""
-    first, last = (cells.faces[face] for face in cells.domain)
-    x, size = cells.centres, jnp.diff(cells.faces)
-    distances: list[OnCells] = [
-        jnp.maximum(cells.faces[c] - x, x - cells.faces[c + 1]) for c in cells.solid
-    ]
-    ends = zip((x - first, last - x), case.domain.ends, strict=True)
-    distances += [distance for distance, end in ends if end == "open"]
-    fading, weight = jnp.hypot(_FADING_DEPTHS * cells.depth, _FADING_CELLS * size), cells.area / 12
-    for distance in distances:
-        weight *= smoothstep((distance - _CLEAR_CELLS * size) / fading)
+def make_cell_slopes(case: Setup, cells: Cells) -> CellSlopes | None:
+    """The weights for a line of cells, in which each hull is one solid cell.
+
+    None if no stretch of water is longer than the fading. Waves then cross it before their phase
+    matters, and a step is quicker without.
+    """
+    grid, x, ends = line_of(case), cells.centres, case.domain.ends
+    wavelength = grid.wave_period * math.sqrt(grid.gravity * grid.depth)
+    fading = max(wavelength, _FADING_DEPTHS * grid.depth, _FADING_CELLS * grid.dx)
+    first, last = cells.domain
+    # The cells that bound the water, with the distance from each.
+    bounds: dict[int, OnCells] = {
+        c: jnp.maximum(cells.faces[c] - x, x - cells.faces[c + 1]) for c in cells.solid
+    }
+    if ends[0] == "open":
+        bounds[first - 1] = x - cells.faces[first]
+    if ends[1] == "open":
+        bounds[last] = cells.faces[last] - x
+    if bounds and max(grid.gaps) <= fading:
+        return None
+    weight = cells.area / 12
+    for cell, distance in bounds.items():
+        weight *= smoothstep(distance / fading) * (abs(np.arange(len(x)) - cell) > _CLEAR_CELLS)
     return CellSlopes(weight, np.pad(np.ones(len(x) - 1), 2), extend(cells.yielding))

@@ -28,7 +28,7 @@ from diffwave.fluid.line.mesh import Mesh, dispersive_flux, modes_of
 from diffwave.fluid.setup import Setup
 from diffwave.numerics import block_tridiagonal
 from diffwave.numerics.arrays import Array, Flag, Scalar, combine, midpoints
-from diffwave.numerics.stencils import at_least, extend, mean, spread, stored
+from diffwave.numerics.stencils import at_least, difference, extend, mean, spread, stored
 
 
 class Dispersion(eqx.Module):
@@ -98,14 +98,19 @@ class FluxForm(OpenWater):
         within = 0.0 if self.slopes is None else self.slopes.energy(elevation)
         return super().potential(elevation) + within
 
+    def _head_step(self, elevation: OnCells) -> OnFaces:
+        if self.slopes is None:
+            return difference(extend(elevation))
+        return self.slopes.head_step(elevation)
+
     def prepare(self, now: Instant) -> Bores | None:
-        if self.slopes is None:  # No bore forms in a dispersive model.
+        if self.dispersion is not None:  # No bore forms in a dispersive model.
             return None
         advection, cells = self.advection, self.advection.cells
         viscosity, loss = advection.viscosity(now.elevation, self.discharge(now))
         depth = at_least(cells.depth + now.elevation, advection.floor)
         diffusion = stored(extend(mean(viscosity / depth)) * advection.linked / 2)
-        fall = self.slopes.head_step(now.elevation)
+        fall = self._head_step(now.elevation)
         return Bores(
             viscosity / 2, diffusion, loss / 2 + advection.gravity * (diffusion * fall**2).sum()
         )
@@ -115,11 +120,11 @@ class FluxForm(OpenWater):
     ) -> WaterRates:
         cells, walls, g = self.advection.cells, self.walls, self.advection.gravity
         discharge, moving = self.discharge(now), len(now.speeds)
-        if self.slopes is None or held is None:
+        if held is None:
             flow, loss = discharge, 0.0
             fluxes = self.advection(now.tick, now.elevation, discharge, 0.0)
         else:
-            step = self.slopes.head_step(now.elevation)
+            step = self._head_step(now.elevation)
             flow, loss = discharge - held.diffusion * step, held.loss
             fluxes = self.advection(
                 now.tick, now.elevation, discharge, held.viscosity, step, carrying=flow

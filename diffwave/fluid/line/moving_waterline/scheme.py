@@ -61,7 +61,7 @@ _BESIDE = 1.5
 # finds smeared walls on coarser grids, but takes more real slopes for walls.
 _STEPS_IN_A_DRAFT = 25
 _SMOOTH_HEAD = 0.25  # cells: a head that changes by more in a step is taken for an impact's
-_SPARE_CELLS = 2  # beyond those that a hull can reach, since it also deepens their neighbours
+_SPARE_CELLS = 3  # beyond those that a hull lies in: its spline and its cushion reach so far
 _UNSTABLE_SPEED = 10  # times √(gh): far beyond any real flow, even in a slam
 
 
