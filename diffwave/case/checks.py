@@ -151,12 +151,13 @@ def _check_dimensions(body: Body, domain: Domain) -> None:
         across["shape.breadth"] = body.shape.breadth
     for key, value in across.items():
         if (value is None) == in_basin:
-            raise KeyProblem(key, "missing; a basin needs it." if in_basin else _NEEDS_A_BASIN)
+            needed = f"missing; the {domain.KIND} domain needs it."
+            raise KeyProblem(key, needed if in_basin else _NEEDS_A_BASIN)
     if not in_basin and body.heading is not None:
         raise KeyProblem("heading", _NEEDS_A_BASIN)
     for key in () if in_basin else ("gravity_offset", "gyration_radius"):
         if np.ndim(getattr(body, key)):
-            raise KeyProblem(key, "outside a basin, give a single number.")
+            raise KeyProblem(key, f"in the {domain.KIND} domain, give a single number.")
     lines = {f"mooring.{key}": line for key, line in body.mooring.items()}
     for key, load in (lines | {f"loads.{key}": load for key, load in body.loads.items()}).items():
         ends = load.ends()
