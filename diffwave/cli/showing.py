@@ -28,5 +28,6 @@ def run_show(source: str, output: Path, settings: list[str], *, solve: bool, pag
         case_file=case_text(file.case, file.studies) if page else "",
         summary=found.summary,
         warnings=heard,
+        rigging=found.rigging,
     )
     report(found.summary | {"warnings": f"{len(heard)}, above" if heard else "none"}, output)

@@ -28,7 +28,7 @@ from diffwave.studies.show import sea
 from diffwave.studies.show.facets import clusters, cut
 from diffwave.studies.show.rigging import Rigging
 
-_MOST_CLOSE_UPS, _MOST_NAMES = 3, 16
+_MOST_CLOSE_UPS, _MOST_NAMES = 3, 64
 _MOST_CRESTS = 60  # in a plan: more would only shade it
 _POINTS = 1200  # along the water
 _WIDTH, _MARGIN, _GAP = 10.0, 0.85, 0.85  # inches: of a row of axes, beside each, and over each
@@ -177,7 +177,7 @@ class _Drawing:
         if self.shapes:
             hulls = solids(ABOVE, list(self.shapes.values()), list(self.colours.values()), zorder=5)
             ax.add_collection(hulls, autolim=False)
-        for cluster in clusters(self.hulls)[:_MOST_NAMES]:
+        for cluster in clusters(self.hulls, jointed=True)[:_MOST_NAMES]:
             least, greatest = self.bounds(cluster)
             where = (least[0] + greatest[0]) / 2, greatest[1] + 0.01 * size[1]
             ax.text(
@@ -195,7 +195,7 @@ class _Drawing:
 def at_rest(rigging: Rigging) -> Figure:
     """From the top: the plan and a view in space if there are any, the side, and the close-ups."""
     drawing, case = _Drawing(rigging), rigging.case
-    devices = clusters(drawing.hulls)
+    devices = clusters(drawing.hulls, jointed=True)
     shown = devices[:_MOST_CLOSE_UPS]
     # The open sea has no more to show from the side than its device, unless it has lines.
     wide = case.domain.BOUNDED or len(devices) > 1 or bool(drawing.lines)

@@ -48,7 +48,11 @@ class Frames:
 
     def __init__(self, case: Case, result: Result) -> None:
         assert result.snapshots is not None
-        self.result, self.shots, self.rigging = result, result.snapshots, Rigging(case)
+        self.result, self.shots, self.rigging = (
+            result,
+            result.snapshots,
+            Rigging.of_a_run(case, result.motion),
+        )
         self.rests = [h.rest for h in self.rigging.hulls.values()]
         whole = np.isfinite(self.shots.elevation).reshape(len(self.shots.time), -1).all(axis=1)
         self.frames: list[int] = np.flatnonzero(whole).tolist()

@@ -33,7 +33,8 @@ def layout(optimum: Optimum) -> Figure:
     """The hulls seen from above, before and after."""
     figure, (ax,) = panels(1, 1, (5.5, 4.5), (0.8, 1.4, 0.55, 0.2))
     for label, (case, style) in _designs(optimum).items():
-        for number, hull in enumerate(case.hulls().values()):
+        widest_first = sorted(case.hulls().values(), key=lambda hull: -hull.half_width)
+        for number, hull in enumerate(widest_first):
             points = (hull.rest.outline + hull.rest.centre).reshape(-1, 3)[:, :2]
             ax.fill(
                 *points[ConvexHull(points).vertices].T, label=None if number else label, **style

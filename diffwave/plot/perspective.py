@@ -155,7 +155,10 @@ def animation(
     case: Case, result: Result, rows: Sequence[int] | None = None, width: float = 6.5
 ) -> Film:
     """The hulls in the incident waves, at some samples: by default, a few periods of the run."""
-    scene, (sea, _) = Diorama(Rigging(case)), incident_sea(case, _COMPONENTS)
+    scene, (sea, _) = (
+        Diorama(Rigging.of_a_run(case, result.motion)),
+        incident_sea(case, _COMPONENTS),
+    )
     time, motion = np.asarray(result.time), np.asarray(result.motion)
     if rows is None:
         rows = playable(case, time[np.isfinite(motion).all(axis=(1, 2))], _FRAMES).tolist()

@@ -21,6 +21,7 @@ from diffwave.report.player import player
 from diffwave.report.plots import sections
 from diffwave.schema import to_plain
 from diffwave.simulation.result import Result
+from diffwave.studies.show.rigging import Rigging
 
 _HERE = Path(__file__).parent
 _LONGEST_FILE = 300_000  # characters of case.toml that are carried whole
@@ -38,6 +39,7 @@ class Report:
         failure: Why the command failed, if it did.
         figures: By title.
         result: The run to play. Without one, the case is drawn at rest.
+        rigging: The case at rest, if that has been found already.
     """
 
     command: str
@@ -50,13 +52,15 @@ class Report:
     case_file: str = ""
     figures: Mapping[str, Figure] = dataclasses.field(default_factory=dict)
     result: Result | None = None
+    rigging: Rigging | None = None
 
 
 def write_report(report: Report, path: Path) -> None:
     """Write the page, whole or not at all."""
-    arrays = Arrays()
+    arrays, case, result = Arrays(), report.case, report.result
+    rigging = report.rigging if result is None else Rigging.of_a_run(case, result.motion)
     data = {
-        "player": player(report.case, report.result, arrays),
+        "player": player(rigging or Rigging(case), result, arrays),
         "sections": sections(report.figures, arrays),
     }
     tables = to_plain(report.case.description())

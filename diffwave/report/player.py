@@ -31,9 +31,9 @@ _ALONG, _ACROSS, _INCIDENT = 600, 56, 36  # points: of a flume, and each way in 
 _SMOOTH, _JERKY = 24, 5  # frames to a period: enough, and the fewest that can be followed
 
 
-def player(case: Case, result: Result | None, arrays: Arrays) -> dict[str, Any]:
+def player(rigging: Rigging, result: Result | None, arrays: Arrays) -> dict[str, Any]:
     """The bodies, their rigging and the bed, with the films that there are. The first is shown."""
-    rigging, domain = Rigging(case), case.domain
+    case, domain = rigging.case, rigging.case.domain
     box = _box(rigging)
     films = [] if result is None else list(_films(rigging, result, box, arrays))
     points = _points(case, box, _ACROSS)
@@ -64,7 +64,6 @@ def _box(rigging: Rigging) -> Float[np.ndarray, "2 3"]:
     crest = np.abs(sea.typical_wave(case).amplitude).sum() or getattr(case.waves, "amplitude", 0.0)
     hulls, depth = rigging.at_rest().values(), float(domain.depths.max())
     top = max([0.1 * depth, *(float(h.freeboard()) for h in hulls)]) + 2 * crest
-    top += max((abs(float(h.body.initial.get("heave", 0.0))) for h in hulls), default=0.0)
     if isinstance(domain, Basin):
         return np.array([[0.0, 0.0, -1.02 * depth], [*domain.size, top]])
     left, right = -domain.extent * domain.REVOLVED, domain.extent

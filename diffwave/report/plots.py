@@ -15,6 +15,7 @@ from diffwave.report.arrays import Arrays
 
 _POINTS, _FEWEST = 200_000, 60  # in all the curves of a page, and in any one
 _MOST_CURVES, _MOST_ON_A_PAGE = 70, 1000  # on one pair of axes, and on all
+_MOST_COLUMNS = 3
 _MOST_CELLS = 250  # along each side of a map
 _THINNED = "Long records are thinned, and curves keep their peaks; result.nc has every value."
 _DASHES = {"--": "dash", ":": "dot", "-.": "dashdot"}
@@ -54,8 +55,10 @@ def sections(figures: Mapping[str, Figure], arrays: Arrays) -> list[dict[str, An
     reader, found = _Reader(arrays, curves, max(_POINTS // max(count, 1), _FEWEST)), []
     for title, figure in figures.items():
         axes, reader.notes = _drawn(figure), {figure.get_suptitle(): None}
+        rows, columns = axes[0].get_gridspec().get_geometry()
+        if columns > _MOST_COLUMNS >= rows:  # A page is narrow, so its columns become rows.
+            axes, columns = sorted(axes, key=lambda ax: ax.get_subplotspec().colspan.start), rows
         plots = [reader.plot(ax, axes) for ax in axes]
-        columns = axes[0].get_gridspec().ncols
         note = " ".join(filter(None, reader.notes))
         found.append({"title": title, "columns": columns, "plots": plots, "note": note})
     return found

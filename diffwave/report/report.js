@@ -46,6 +46,8 @@
     const narrow = section.columns > 1;
     for (const [i, { traces, layout }] of section.plots.entries()) {
       const named = traces.some((trace) => trace.name) || layout.shapes.some((line) => line.name);
+      const row = section.plots.slice(i - (i % section.columns)).slice(0, section.columns);
+      const titled = row.some((plot) => plot.layout.title.text);
       const tall = layout.yaxis.scaleanchor || section.plots.length <= section.columns;
       for (const axis of [layout.xaxis, layout.yaxis]) {
         Object.assign(axis, { automargin: true, zeroline: false, exponentformat: "e" });
@@ -54,8 +56,8 @@
       await Plotly.newPlot(boxes[i], traces, {
         ...layout,
         font: FONT,
-        height: (tall ? 420 : 240) + (narrow && named ? 30 : 0) + (layout.title.text ? 40 : 0),
-        margin: { l: 80, r: narrow ? 15 : 180, t: layout.title.text ? 65 : 25, b: 45 },
+        height: (tall ? 420 : 240) + (narrow && named ? 30 : 0) + (titled ? 40 : 0),
+        margin: { l: 80, r: narrow ? 15 : 180, t: titled ? 65 : 25, b: 45 },
         showlegend: named,
         legend: narrow ? { orientation: "h", yref: "container", y: 0, yanchor: "bottom" } : {},
         barmode: "overlay",
@@ -220,7 +222,7 @@
       ...[joined(scene, lines), ...markers(scene)].map(flat),
     ];
     const factor = stretch(scene, film), axis = { zeroline: false, showgrid: false };
-    const z = factor === 1 ? [low[2], high[2]] : [-2 * film.crest, 2 * film.crest];
+    const z = factor === 1 ? [low[2], high[2]] : [-2, 2].map((x) => x * Math.max(film.crest, 1e-4 * (high[2] - low[2])));
     return [traces, {
       xaxis: { ...axis, title: { text: "x [m]" }, range: factor === 1 ? [low[0], high[0]] : [x[0], x.at(-1)] },
       yaxis: { ...axis, title: { text: "z [m]" }, range: z, scaleanchor: "x", scaleratio: factor },
@@ -241,9 +243,13 @@
   function measure(scene, film) {
     const [low, high] = (film.box = scene.box.map((corner) => [...corner]));
     const step = Math.ceil(film.time.length / 40);
+    // From the side, the surface runs along each hull's bottom, which is no wave.
+    const first = !scene.solid && film.time.length > 1 ? heights(film, 0) : null;
     film.crest = 0;
     for (let frame = film.time.length - 1; frame >= 0; frame -= step) {
-      for (const height of heights(film, frame)) film.crest = Math.max(film.crest, Math.abs(height));
+      heights(film, frame).forEach((height, i) => {
+        film.crest = Math.max(film.crest, Math.abs(height - (first?.[i] ?? 0)));
+      });
       for (const hull of device(scene, film, frame).hulls) {
         Object.values(hull).forEach((values, axis) => values.forEach((value) => {
           low[axis] = Math.min(low[axis], value);
@@ -256,7 +262,7 @@
   }
 
   async function startPlayer(scene) {
-    const [box, slider, button, chooser] = ["scene", "slider", "play", "film"].map(element);
+    const [box, slider, button, chooser] = ["view", "slider", "play", "film"].map(element);
     let film, playing = false, held = false, clock = 0;
 
     function draw() {

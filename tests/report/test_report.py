@@ -117,7 +117,7 @@ def test_in_a_browser_names_stay_text_plots_zoom_and_the_motion_plays(ran, brows
 
     browser.find_element("id", "slider").send_keys(Keys.END)
     assert browser.find_element("id", "clock").text == "t = 40 s"
-    hull = script("return scene.data.find(trace => trace.fillcolor == '#e8a33d').y")
+    hull = script("return view.data.find(trace => trace.fillcolor == '#e8a33d').y")
     draft = dw.hydrostatics(dw.load_case("paper-wave")).draft
     assert min(hull) == pytest.approx(float(result.heave[-1, 0] - draft), abs=1e-3)
     browser.find_element("id", "play").click()
@@ -125,12 +125,12 @@ def test_in_a_browser_names_stay_text_plots_zoom_and_the_motion_plays(ran, brows
     browser.find_element("id", "play").click()
     assert "Drawn to scale" in browser.find_element("id", "caption").text
     browser.find_element("id", "stretch").click()
-    factor = script("return scene.layout.yaxis.scaleratio")
+    factor = script("return view.layout.yaxis.scaleratio")
     assert factor > 1 and f"stretched {factor} times" in browser.find_element("id", "caption").text
 
     area = browser.find_element("css selector", ".plots .nsewdrag")
     script("arguments[0].scrollIntoView({block: 'center'})", area)
-    ActionChains(browser).drag_and_drop_by_offset(area, 150, 0).perform()
+    ActionChains(browser).drag_and_drop_by_offset(area, 60, 0).perform()
     last = "document.querySelector('.plots').lastChild.layout.xaxis.range"
     until(browser, f"Math.abs({last}[0] - 20) < 1 && {last}[1] < 35")
 
@@ -153,7 +153,7 @@ def test_in_a_browser_a_hull_turns_in_space_under_its_waves(browser, tmp_path):
     browser.find_element("id", "slider").send_keys(Keys.END)
     until(browser, "clock.value == 't = 20 s'")
     hull, water, _, rope = browser.execute_script(
-        "return scene.data.slice(0, 4).map(t => [t.x, t.y, t.z].map(v => Array.from(v)))"
+        "return view.data.slice(0, 4).map(t => [t.x, t.y, t.z].map(v => Array.from(v)))"
     )
     rest, pose = case.hulls()[AWKWARD].rest, result.motion[-1, 0]
 
@@ -169,6 +169,6 @@ def test_in_a_browser_a_hull_turns_in_space_under_its_waves(browser, tmp_path):
     along = omega**2 / 9.81 * (x * np.cos(0.7) + y * np.sin(0.7))
     np.testing.assert_allclose(water[2], 0.8 * np.cos(omega * 20 - along + 0.4), atol=1e-4)
 
-    picture = Image.open(io.BytesIO(browser.find_element("id", "scene").screenshot_as_png))
+    picture = Image.open(io.BytesIO(browser.find_element("id", "view").screenshot_as_png))
     red, _, blue = np.asarray(picture.convert("RGB"), int).transpose(2, 0, 1)[..., :700]
     assert (red > blue + 80).sum() > 2000 and (blue > red + 40).sum() > 10_000

@@ -8,6 +8,7 @@ from jaxtyping import Float, Int
 from diffwave.geometry import surfaces
 from diffwave.geometry.immersed import in_space
 from diffwave.multibody.hull import Hull
+from diffwave.multibody.tree import parent_of
 
 Triangles: TypeAlias = Float[np.ndarray, "_triangle 3 3"]
 
@@ -105,14 +106,16 @@ def cut(triangles: Triangles, y: float) -> Float[np.ndarray, "_segment 2 2"]:
     return (a + (b - a) * ((y - a[:, 1]) / (b - a)[:, 1])[:, None])[:, ::2].reshape(-1, 2, 2)
 
 
-def clusters(hulls: dict[str, Hull]) -> list[list[str]]:
-    """The sets of hulls whose bounding boxes touch, such as a float and its spar."""
+def clusters(hulls: dict[str, Hull], *, jointed: bool = False) -> list[list[str]]:
+    """The sets of hulls whose bounding boxes touch or, if asked, that are `jointed` together."""
     boxes = {}
     for name, h in hulls.items():
         points = h.rest.outline.reshape(-1, len(h.rest.centre)) + h.rest.centre[None]
         boxes[name] = points.min(axis=0), points.max(axis=0)
 
     def touch(a: str, b: str) -> bool:
+        if jointed and (parent_of(hulls[a].body) == b or parent_of(hulls[b].body) == a):
+            return True
         gap = np.maximum(boxes[a][0] - boxes[b][1], boxes[b][0] - boxes[a][1]).max()
         return bool(gap < _TOUCHING * min(hulls[a].half_width, hulls[b].half_width))
 

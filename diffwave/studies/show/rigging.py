@@ -1,7 +1,7 @@
 """Where the hulls, their joints and their lines are, in any pose. Every point is (x, y, z)."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Float
@@ -10,10 +10,11 @@ from diffwave.case.case import Case
 from diffwave.geometry import rotations
 from diffwave.geometry.immersed import in_space
 from diffwave.multibody import poses
-from diffwave.multibody.hull import Hull
+from diffwave.multibody.hull import Hull, floated
 from diffwave.multibody.joints import pivot_of
 from diffwave.multibody.lines import catenaries_of
 from diffwave.multibody.tree import parent_of
+from diffwave.numerics.arrays import Array
 
 _STEPS, _KEPT = 800, 25  # along a catenary: to find its shape, and to draw it
 
@@ -48,13 +49,22 @@ class Mark(NamedTuple):
 class Rigging:
     """A case's bodies, in the case's own order."""
 
-    def __init__(self, case: Case) -> None:
-        hulls = case.hulls()
+    def __init__(self, case: Case, hulls: dict[str, Hull] | None = None) -> None:
+        hulls = case.hulls() if hulls is None else hulls
         self.case, self.hulls = case, {name: hulls[name] for name in case.bodies}
         offsets = [np.zeros(6) if h.offset is None else h.offset for h in self.hulls.values()]
         self.static: Float[np.ndarray, "body 6"] = np.reshape(offsets, (-1, 6))
         rests = {name: h.rest for name, h in self.hulls.items()}
         self.catenaries = catenaries_of(case.domain, case.bodies, rests)
+
+    @classmethod
+    def of_a_run(cls, case: Case, motion: Float[Array, "time body 6"]) -> Self:
+        """With the run's first pose for the static one, which takes seconds to find on chains."""
+        hulls = {}
+        for name, pose in zip(case.bodies, np.nan_to_num(motion[0]), strict=True):
+            hull = floated(case, name, walled=case.solver.FIXED_WATERLINE)
+            hulls[name] = hull._replace(offset=pose)
+        return cls(case, hulls)
 
     def at_rest(self) -> dict[str, Hull]:
         """Each hull in the static equilibrium of the whole system."""

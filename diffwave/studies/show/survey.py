@@ -39,10 +39,11 @@ def survey(case: Case, *, solve: bool = False) -> Survey:
 
     With `solve`, the case's own solver gives the added mass, and adds what it then finds amiss.
     """
-    hulls, rigging = checked_hulls(case), Rigging(case)
+    hulls = checked_hulls(case)
     assert hulls is not None
+    rigging = Rigging(case, hulls)
     notes = cautions(case.presolved(hulls) if solve else case, hulls)
-    notes = list(dict.fromkeys([*notes, *_of_the_coefficients(case, hulls)]))
+    notes += [] if solve else _of_the_coefficients(case, hulls)
     for note in notes:
         warnings.warn(note, ValidityWarning, stacklevel=2)
     depths = case.domain.depths
