@@ -44,7 +44,7 @@ _MARKERS: dict[str, dict[str, Any]] = {
 
 class _Drawing:
     def __init__(self, rigging: Rigging) -> None:
-        self.rigging, self.case, self.hulls = rigging, rigging.case, rigging.at_rest()
+        self.rigging, self.case, self.hulls = rigging, rigging.case, rigging.at_rest
         self.marks, self.lines = list(rigging.marks()), list(rigging.lines(rigging.static))
         self.colours = {name: HULLS[i % len(HULLS)] for i, name in enumerate(self.hulls)}
         self.diorama = Diorama(rigging) if self.case.domain.PLAN and self.hulls else None

@@ -46,12 +46,12 @@ def playable(
 class Frames:
     """The snapshots of a result, up to any failure."""
 
-    def __init__(self, case: Case, result: Result) -> None:
+    def __init__(self, case: Case, result: Result, rigging: Rigging | None = None) -> None:
         assert result.snapshots is not None
         self.result, self.shots, self.rigging = (
             result,
             result.snapshots,
-            Rigging.of_a_run(case, result.motion),
+            rigging or Rigging.of_a_run(case, result.motion),
         )
         self.rests = [h.rest for h in self.rigging.hulls.values()]
         whole = np.isfinite(self.shots.elevation).reshape(len(self.shots.time), -1).all(axis=1)

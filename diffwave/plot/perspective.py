@@ -57,7 +57,7 @@ def solids(view: View, hulls: Sequence[Triangles], colours: Sequence[str], **loo
 
 def surroundings(rigging: Rigging) -> Float[np.ndarray, "2 3"]:
     """The least and the greatest corner of a block of water round the hulls."""
-    case, hulls = rigging.case, rigging.at_rest().values()
+    case, hulls = rigging.case, rigging.at_rest.values()
     points = np.concatenate([h.rest.outline.reshape(-1, 3) + h.rest.centre for h in hulls])
     low, high = points.min(axis=0), points.max(axis=0)
     size, wave = max(np.ptp(h.rest.outline, axis=(0, 1)).max() for h in hulls), typical_wave(case)

@@ -63,7 +63,7 @@ def write_report(report: Report, path: Path) -> None:
         "player": player(rigging or Rigging(case), result, arrays),
         "sections": sections(report.figures, arrays),
     }
-    tables = to_plain(report.case.description())
+    tables = to_plain(case.description())
     if report.command in report.studies:
         tables[report.command] = report.studies[report.command]
     keys = list(_keys(report.case, tables, ""))

@@ -62,7 +62,7 @@ def _box(rigging: Rigging) -> Float[np.ndarray, "2 3"]:
     if not domain.BOUNDED:
         return surroundings(rigging)
     crest = np.abs(sea.typical_wave(case).amplitude).sum() or getattr(case.waves, "amplitude", 0.0)
-    hulls, depth = rigging.at_rest().values(), float(domain.depths.max())
+    hulls, depth = rigging.at_rest.values(), float(domain.depths.max())
     top = max([0.1 * depth, *(float(h.freeboard()) for h in hulls)]) + 2 * crest
     if isinstance(domain, Basin):
         return np.array([[0.0, 0.0, -1.02 * depth], [*domain.size, top]])
@@ -123,7 +123,7 @@ def _films(
     """The computed surface if its snapshots are close enough to follow; otherwise every sample
     comes first, under a surface that can be worked out at any time."""
     case, computed = rigging.case, None
-    if result.snapshots is not None and (frames := Frames(case, result)).frames:
+    if result.snapshots is not None and (frames := Frames(case, result, rigging)).frames:
         computed = _computed(case, frames, arrays)
         gap = float(result.snapshots.time[1] - result.snapshots.time[0])
         wanted = round(_SMOOTH / 2 * case.duration / period_of(case))

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
+from pages import Page
 from PIL import Image
 
 import diffwave as dw
@@ -60,6 +61,7 @@ def test_a_failed_run_exits_with_1_and_spares_an_earlier_result(tmp_path, capsys
     )
     partial = dw.load_result(tmp_path / "failed")
     assert partial.status == 1 and np.isfinite(partial.heave[:30]).all()
+    assert "grounded" in Page(tmp_path / "failed" / "report.html").text["warnings"][1]
 
 
 @pytest.mark.parametrize(
@@ -84,3 +86,5 @@ def test_every_packaged_case_runs(name, tmp_path):
     assert main(["run", name, "-o", str(tmp_path)]) == 0
     result = dw.load_result(tmp_path)
     assert np.isfinite(result.motion).all() and result.energy_total.max() > 0
+    assert Page(tmp_path / "report.html").data["player"]["films"]
+    assert (tmp_path / "snapshots.png").exists() == ("elevation" in result)

@@ -4,6 +4,7 @@ import time
 import numpy as np
 import pytest
 import xarray as xr
+from pages import Page
 from sweeps import (
     DAMPING,
     DRAFT,
@@ -44,6 +45,11 @@ def test_the_command_writes_what_python_returns(tmp_path, capsys):
         assert float(row["heave_std float [m]"]) == member.heave_std.item()
     assert len(rows) == 12
     assert {"sweep.png", "bands.png", "case.toml"} < {path.name for path in out.iterdir()}
+    median = next(
+        x for x in Page(out / "report.html").traces("Spread over time") if "fill" not in x
+    )
+    members = expected.heave.isel(body=0).median(expected.status.dims)
+    assert median["y"] == pytest.approx(members.values, abs=1e-6)
 
     change = "--set", "sweep.values.waves.seed=[3]"
     assert command(case, out, *change) == 2

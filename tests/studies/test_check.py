@@ -7,6 +7,7 @@ import pytest
 from cases import BOX, flume, hump, regular, run
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pages import Page
 
 import diffwave as dw
 from diffwave.cli import main
@@ -56,6 +57,8 @@ def test_the_command_passes_a_sound_case_and_saves_its_report(tmp_path, capsys):
     saved = dw.load_result(out)
     assert saved.passed and "passed" in (out / "report.txt").read_text()
     assert set(saved.figure_verdict.values) == {"converged"} and saved.gap.max() < 1e-3
+    bars = Page(out / "report.html").traces("Changes and gaps")[0]
+    np.testing.assert_allclose(bars["y"], 100 * saved.change, rtol=1e-5)
 
     power = saved.sel(figure="mean power")
     assert float(power.value) == pytest.approx(run(case).mean_power)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from cases import ARC, BOX, CYLINDER, around_axis, flume, reference
+from pages import Page
 
 import diffwave as dw
 from diffwave.cli import main
@@ -180,6 +181,8 @@ def test_capytaine_computes_a_response_from_our_file(tmp_path):
     xr.testing.assert_allclose(
         ours.excitation_force, dw.load_result(tmp_path / "out").excitation_force
     )
+    drawn = Page(tmp_path / "out" / "report.html").traces("Coefficients")[0]
+    np.testing.assert_allclose(drawn["y"], ours.added_mass.values.ravel(), rtol=1e-6)
 
     rows = reference("cylinder")[:5]
     omega, area = rows["omega"], np.pi * 25

@@ -24,7 +24,7 @@ _TOGETHER = 8  # touching hulls in one solve, whose cost grows as the square of 
 def estimated_periods(rigging: Rigging) -> list[tuple[str, float]]:
     """Each mode's label and period, from the longest. Bodies feel only those that they touch."""
     case, found = rigging.case, []
-    names, limits = list(case.bodies), _added_mass(case, rigging.at_rest())
+    names, limits = list(case.bodies), _added_mass(case, rigging.at_rest)
     for group in statics.groups(case.bodies):
         if any(case.bodies[name].coordinates for name in group):
             own = [6 * names.index(name) + d for name in group for d in range(6)]

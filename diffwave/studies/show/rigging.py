@@ -1,5 +1,6 @@
 """Where the hulls, their joints and their lines are, in any pose. Every point is (x, y, z)."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
@@ -66,10 +67,13 @@ class Rigging:
             hulls[name] = hull._replace(offset=pose)
         return cls(case, hulls)
 
+    @functools.cached_property
     def at_rest(self) -> dict[str, Hull]:
         """Each hull in the static equilibrium of the whole system."""
         return {
-            name: h if h.offset is None else poses.moved(self.case, h, h.offset)
+            name: h
+            if h.offset is None or not np.any(h.offset)
+            else poses.moved(self.case, h, h.offset)
             for name, h in self.hulls.items()
         }
 
@@ -98,7 +102,7 @@ class Rigging:
 
     def marks(self) -> Iterator[Mark]:
         """The centres, the joints, the anchors and the gauges, at rest."""
-        for name, h in self.at_rest().items():
+        for name, h in self.at_rest.items():
             yield Mark("centre of gravity", name, name, np.asarray(in_space(h.rest.centre)))
             if h.wet.volume > 0:
                 centre = np.asarray(in_space(h.rest.centre + h.wet.centre))

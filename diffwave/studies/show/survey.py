@@ -54,7 +54,7 @@ def survey(case: Case, *, solve: bool = False) -> Survey:
         "grid": case.resolution.describe(),
         "waves": sea.in_words(case),
     }
-    for name, h in rigging.at_rest().items():
+    for name, h in rigging.at_rest.items():
         lines |= {f"{name} {label}": text for label, text in _of_a_body(case, h)}
     per = "/m" * case.domain.PER_METRE
     for line in rigging.lines(rigging.static):

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 from cases import flume, regular, run
+from pages import Page
 from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 
@@ -267,6 +268,8 @@ def test_command_fits_predicts_and_can_be_repeated_from_its_output(fitted, tmp_p
     assert "predicted =$x_$: heave" in printed.out
     assert "in mm, converted to m" in printed.err
     assert (out / "fit.png").stat().st_size > 10_000
+    (section,) = Page(out / "report.html").data["sections"]
+    assert section["plots"][2]["layout"]["title"]["text"].startswith("=$x_$: heave")
     assert "\n'=$x_$: heave," in (out / "series.csv").read_text()
     table = list(csv.DictReader((out / "parameters.csv").read_text("utf-8").splitlines()))
     assert [float(row["value"]) for row in table] == pytest.approx(fitted.estimates, rel=1e-4)

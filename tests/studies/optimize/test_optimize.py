@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from cases import around_axis, flume, regular, run
+from pages import Page
 
 import diffwave as dw
 from diffwave.cli import main
@@ -43,6 +44,10 @@ def test_the_command_finds_half_of_the_power_and_writes_its_files(tmp_path, caps
         assert float(list(csv.DictReader(file))[-1][WIDTH]) == pytest.approx(width)
     for name in ("hull.stl", "hull.png", "convergence.png", "power.png", "report.txt"):
         assert (tmp_path / name).stat().st_size > 200
+    page = Page(tmp_path / "report.html")
+    widths = {each["name"]: np.ptp(each["x"]) for each in page.traces("The hull before and after")}
+    assert widths == pytest.approx({"start": 6.0, "optimum": width})
+    assert f"{width:.5g} m" in page.text["summary"]
 
 
 def test_limits_bind_and_hold():
