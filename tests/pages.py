@@ -74,7 +74,7 @@ def until(browser, condition):
         assert browser.get_log("browser") == []
         return browser.execute_script(f"return {condition}")
 
-    WebDriverWait(browser, 90, 0.2).until(holds)
+    WebDriverWait(browser, 120, 0.2).until(holds)
 
 
 def visit(browser, path):

@@ -203,7 +203,7 @@
     const camera = { eye: { x: -0.8, y: -1.9, z: 0.9 }, center: { x: 0, y: 0, z: -0.22 } };
     const space = { xaxis: axis("x", 0), yaxis: axis("y", 1), zaxis: axis("z", 2), camera,
                     aspectmode: "manual", aspectratio: { x, y, z } };
-    return [traces, { scene: space, height: 560, margin: { l: 0, r: 0, t: 0, b: 0 }, legend: { y: 0.92 } }];
+    return [traces, { scene: space, height: 560, margin: { l: 0, r: 0, t: 0, b: 0 }, legend: { x: 0, y: 1, bgcolor: "rgba(0,0,0,0)" } }];
   }
 
   function sideView(scene, film, frame) {
@@ -268,6 +268,9 @@
     function draw() {
       const frame = Number(slider.value), factor = stretch(scene, film);
       const [traces, layout] = (scene.solid ? solidView : sideView)(scene, film, frame);
+      // Plotly's layout lags behind the camera after a scroll, so a redraw would undo the zoom.
+      const camera = box._fullLayout?.scene?._scene?.getCamera?.();
+      if (camera) layout.scene.camera = camera;
       const scale = factor === 1 ? "Drawn to scale." : `Heights are stretched ${factor} times.`;
       const hint = scene.solid ? "Drag to turn it, and scroll to zoom." : "Drag to zoom.";
       element("clock").value = `t = ${Number(film.time[frame].toPrecision(6))} s`;

@@ -137,7 +137,8 @@ def test_in_a_browser_names_stay_text_plots_zoom_and_the_motion_plays(ran, brows
 
 @pytest.mark.slow
 def test_in_a_browser_a_hull_turns_in_space_under_its_waves(browser, tmp_path):
-    from selenium.webdriver import Keys
+    from selenium.webdriver import ActionChains, Keys
+    from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 
     line = {"attachment": [10.0, 5.0, 0.0], "anchor": [40.0, 20.0, -20.0], "stiffness": 1e4}
     body = {"shape": BARGE, "draft": 2.0, "heading": 0.5, "dofs": SIX, "mooring": {"a": line}}
@@ -172,3 +173,11 @@ def test_in_a_browser_a_hull_turns_in_space_under_its_waves(browser, tmp_path):
     picture = Image.open(io.BytesIO(browser.find_element("id", "view").screenshot_as_png))
     red, _, blue = np.asarray(picture.convert("RGB"), int).transpose(2, 0, 1)[..., :700]
     assert (red > blue + 80).sum() > 2000 and (blue > red + 40).sum() > 10_000
+
+    eye = "view._fullLayout.scene._scene.getCamera().eye.y"
+    first, view = browser.execute_script(f"return {eye}"), browser.find_element("id", "view")
+    ActionChains(browser).scroll_from_origin(ScrollOrigin.from_element(view), 0, -200).perform()
+    until(browser, f"{eye} / {first} < 0.9")
+    browser.find_element("id", "slider").send_keys(Keys.HOME)
+    until(browser, "clock.value == 't = 0 s'")
+    assert browser.execute_script(f"return {eye}") / first < 0.9  # It stays zoomed.
