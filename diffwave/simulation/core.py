@@ -63,9 +63,10 @@ class State(eqx.Module):
     steps: Int[Array, ""]
     status: Int[Array, ""]
     flow: Any
-    # Integrals over time: each scalar of `Powers`, the taper, and each body's tapered power. They
-    # share one array because scalar leaves slow gradients down.
-    ledger: Float[Array, " integral"]
+    # Integrals over time, in two arrays. Scalar leaves would slow gradients down, and a single
+    # array would make a gradient of the mean power differentiate the whole energy budget too.
+    ledger: Float[Array, " integral"]  # of each scalar of `Powers`
+    tapered: Float[Array, " mean"]  # of the taper, and of each body's tapered power
     # The step of the failure, and of each body's first warnings; −1 for none.
     events: Int[Array, " event"]
 
@@ -167,7 +168,8 @@ def initial_state(params: Params) -> State:
         steps=jnp.int32(0),
         status=jnp.asarray(params.status),
         flow=params.scheme.start(),
-        ledger=jnp.zeros(len(Powers._fields) + bodies),
+        ledger=jnp.zeros(len(Powers._fields) - 1),
+        tapered=jnp.zeros(1 + bodies),
         events=jnp.full(1 + 2 * bodies, -1, dtype=jnp.int32),
     )
     return _judged(state, params)
@@ -178,9 +180,11 @@ def step(state: State, params: Params) -> State:
     running = state.status == Status.SUCCESS
     flow, powers = params.scheme.advance(2 * state.steps, state.flow, running)
     weight = params.taper((state.steps + 0.5) * params.dt)
-    rates = jnp.concatenate([jnp.stack([*powers[1:], weight]), weight * powers.delivered])
-    ledger = state.ledger + jnp.where(running, params.dt * rates, 0.0)
-    return _judged(State(state.steps + 1, state.status, flow, ledger, state.events), params)
+    weighted = weight * jnp.concatenate([jnp.ones(1), powers.delivered])
+    ledger = state.ledger + jnp.where(running, params.dt * jnp.stack(powers[1:]), 0.0)
+    tapered = state.tapered + jnp.where(running, params.dt * weighted, 0.0)
+    ahead = State(state.steps + 1, state.status, flow, ledger, tapered, state.events)
+    return _judged(ahead, params)
 
 
 def _judged(state: State, params: Params) -> State:
@@ -190,7 +194,7 @@ def _judged(state: State, params: Params) -> State:
     running = status == Status.SUCCESS
     now = jnp.concatenate([~running[None], running & health.overtopped, running & health.uncovered])
     events = jnp.where(now & (state.events < 0), state.steps, state.events)
-    return State(state.steps, status, state.flow, state.ledger, events)
+    return State(state.steps, status, state.flow, state.ledger, state.tapered, events)
 
 
 def blank_after_failure(state: State, tree: Any) -> Any:
@@ -230,7 +234,7 @@ def observe(state: State, params: Params) -> Sample:
         "potential": measures.potential,
         "springs": mechanics.stored_energy(pose),
     }
-    exchanged = dict(zip(Powers._fields[1:], state.ledger, strict=False))
+    exchanged = dict(zip(Powers._fields[1:], state.ledger, strict=True))
     if measures.radiated is not None:
         exchanged["radiated"] = measures.radiated
     values = {
@@ -258,8 +262,7 @@ def observe(state: State, params: Params) -> Sample:
 
 def mean_powers(state: State) -> Float[Array, " body"]:
     """Each body's mean delivered power over the part of the averaging window run so far."""
-    weight, *_ = tail = state.ledger[len(Powers._fields) - 1 :]
-    return blank_after_failure(state, safe_divide(tail[1:], weight))
+    return blank_after_failure(state, safe_divide(state.tapered[1:], state.tapered[0]))
 
 
 def snapshot(state: State, params: Params) -> Fields:
