@@ -140,6 +140,7 @@ def _entry(
     return jax.lax.dynamic_index_in_dim(x, index, axis, keepdims=False)
 
 
+@jax.jit
 def _swept(rows: Inexact[Array, "n width"]) -> Inexact[Array, "n width"]:
     """[A⁻¹, A⁻¹B] from [A, B], by Gauss–Jordan sweeps without pivoting.
 
@@ -160,6 +161,7 @@ def _swept(rows: Inexact[Array, "n width"]) -> Inexact[Array, "n width"]:
     return jax.lax.fori_loop(jnp.uint32(0), jnp.uint32(n), sweep, pivot(jnp.uint32(0), rows))[0]
 
 
+@jax.jit
 def _rows_combined(
     weights: Inexact[Array, "result row"], rows: Inexact[Array, "row width"]
 ) -> Inexact[Array, "result width"]:
@@ -187,6 +189,7 @@ def invert(block: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
     return jax.lax.fori_loop(0, n, sweep, block)
 
 
+@jax.jit
 def reduce_load(
     factors: Factors, load: Inexact[Array, "node column n"]
 ) -> tuple[Inexact[Array, "node column n"], Inexact[Array, "column n"]]:
@@ -202,6 +205,7 @@ def reduce_load(
     return reduced, passed
 
 
+@jax.jit
 def substitute_back(
     factors: Factors, reduced: Inexact[Array, "node column n"], beyond: Inexact[Array, "column n"]
 ) -> Inexact[Array, "node column n"]:
