@@ -14,8 +14,8 @@ from diffwave.errors import InputError, ValidityWarning
 
 # On a CPU, the first option compiles a whole time loop into one kernel, which runs several times
 # faster, the second halves the time that compiling takes, and without the third, sampling gauges
-# slows a shallow-water run twofold. XLA ignores backend options that it does not know, so other
-# versions are safe.
+# slows a shallow-water run twofold. XLA ignores backend options that it does not know, as JAX
+# 0.12 does the second.
 _EXTRA_OPTIONS = "--xla_backend_extra_options="
 _FUSED_LOOPS = "xla_cpu_small_while_loop_byte_threshold"
 _CPU_OPTIONS = (
