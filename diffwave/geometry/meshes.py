@@ -1,5 +1,7 @@
 """How plain triangles hang together: their neighbours, their shells, and what they enclose."""
 
+from functools import lru_cache
+
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -17,11 +19,28 @@ def components(
     return connected_components(graph, directed=False)[1].astype(int)
 
 
+def distinct(
+    points: Float[np.ndarray, "point 3"],
+) -> tuple[Float[np.ndarray, "_distinct 3"], Int[np.ndarray, " point"]]:
+    """The points without repeats, and which each was. `np.unique` takes several times as long."""
+    order = np.lexsort(points.T[::-1])
+    ordered, is_new = points[order], np.ones(len(points), bool)
+    is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    index = np.empty_like(order)
+    index[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], index
+
+
 def welded(triangles: Float[np.ndarray, "triangle 3 3"]) -> Int[np.ndarray, "triangle 3"]:
     """A number for each corner, which is the same wherever triangles share it."""
+    return _welded(np.ascontiguousarray(triangles, dtype=float).tobytes()).copy()
+
+
+@lru_cache(maxsize=2)  # Each step of mending a mesh asks, and most leave it as it was.
+def _welded(content: bytes) -> Int[np.ndarray, "triangle 3"]:
     from scipy.spatial import KDTree
 
-    points, corner = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
+    points, corner = distinct(np.frombuffer(content).reshape(-1, 3))
     pairs = KDTree(points).query_pairs(WELD * np.ptp(points, axis=0).max(), output_type="ndarray")
     return components(len(points), *pairs.T)[corner.reshape(-1, 3)]
 

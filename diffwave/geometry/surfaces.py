@@ -49,13 +49,25 @@ class Panels(NamedTuple):
 
     def triangles(self) -> Float[Array, "triangle 3 3"]:
         """The surface cut into triangles."""
-        counts = np.tile([1, _SECTORS if self.revolved else 1], (len(self.corners), 1))
-        return halves(self.cut(counts)).reshape(-1, 3, 3)
+        if not self.revolved:
+            return halves(self.corners).reshape(-1, 3, 3)
+        return halves(self.cut(np.tile([1, _SECTORS], (len(self.corners), 1)))).reshape(-1, 3, 3)
 
 
 def halves(quadrilaterals: Float[Array, "panel 4 3"]) -> Float[Array, "panel 2 3 3"]:
     """The two triangles of each quadrilateral."""
     return quadrilaterals[:, np.array([[0, 1, 2], [0, 2, 3]])]
+
+
+def scattered(triangles: Float[Array, "triangle 3 3"], across: int) -> Float[Array, "_point 3"]:
+    """So many points each way over every quadrilateral that `halves` cut in two.
+
+    They do not depend on which diagonal was cut, so a mirrored hull has mirrored points.
+    """
+    corners = triangles.reshape(-1, 6, 3)[:, np.array([0, 1, 2, 5])]
+    u, v = np.reshape(np.meshgrid(*[np.linspace(0.0, 1.0, across)] * 2), (2, -1))
+    weights = np.stack([(1 - u) * (1 - v), u * (1 - v), u * v, (1 - u) * v], axis=1)
+    return namespace(triangles).einsum("pc,qcx->qpx", weights, corners).reshape(-1, 3)
 
 
 def revolve(outline: Float[Array, "corner 2"]) -> Panels:
@@ -120,19 +132,33 @@ def inertia(triangles: Float[Array, "triangle 3 3"]) -> Float[Array, "3 3"]:
     return xp.trace(second) * np.eye(3) - second
 
 
-def immersed(triangles: Float[Array, "triangle 3 3"], level: Scalar) -> Immersed:
-    """Integrate over the part below `level`, by the divergence theorem on the clipped triangles."""
+def _fans(triangles: Float[Array, "triangle 3 3"], level: Scalar) -> Float[Array, "piece 3 3"]:
+    """The wet part of each triangle as three pieces, of which any may have no area."""
     xp, following = namespace(triangles, level), namespace(triangles).roll(triangles, -1, axis=1)
     a, b = sections.below(triangles, following, level)
-    # The wet part of each triangle is cut into a fan about a point on its waterline. The edge along
-    # the waterline then spans no area, and can be left out.
+    # The pieces meet at a point on the waterline. The edge along the waterline then spans no area,
+    # and can be left out.
     leaves = ((triangles[..., 2] < level) & (following[..., 2] >= level))[..., None]
     hub = xp.where(leaves.any(axis=1), (leaves * b).sum(axis=1), triangles[:, 0])[:, None] + 0 * a
-    areas = (xp.cross(a - hub, b - hub) / 2).reshape(-1, 3)
-    x, y, z = (xp.stack([hub + a, a + b, b + hub]) / 2).reshape(3, -1, 3).transpose(2, 0, 1)
+    return xp.stack([hub, a, b], axis=2).reshape(-1, 3, 3)
+
+
+def _wet(triangles: Float[Array, "triangle 3 3"], level: Scalar) -> Float[Array, "_piece 3 3"]:
+    """The surface below a level. Where its shape need not be fixed, only the waterline is cut."""
+    if namespace(triangles, level) is not np or not np.isfinite(triangles.sum() + level):
+        return _fans(triangles, level)
+    under = (triangles[..., 2] < level).sum(axis=1)
+    return np.concatenate([triangles[under == 3], _fans(triangles[under % 3 > 0], level)])
+
+
+def immersed(triangles: Float[Array, "triangle 3 3"], level: Scalar) -> Immersed:
+    """Integrate over the part below `level`, by the divergence theorem on the clipped triangles."""
+    xp, wet = namespace(triangles, level), _wet(triangles, level)
+    areas = area_vectors(wet)
+    x, y, z = xp.transpose(wet + xp.roll(wet, -1, axis=1)) / 2  # the midpoints of the sides
     plan = -areas[None, :, 2] / 3
     column = plan * (level - z)
-    moments = xp.stack([(column * arm).sum() for arm in (x, y, (level + z) / 2)])
+    moments = xp.stack([(column * arm).sum() for arm in (x, y, (z + level) / 2)])
     seen = xp.where(np.arange(3)[None] < 2, abs(areas) / 2, xp.maximum(-areas, 0.0))
     return Immersed(
         column.sum(),

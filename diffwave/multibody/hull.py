@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from jaxtyping import Float
 
-from diffwave.geometry import sections
+from diffwave.geometry import sections, surfaces
 from diffwave.geometry.domain import Domain
 from diffwave.geometry.immersed import Immersed
 from diffwave.geometry.motions import DOFS, ROTATIONS
@@ -19,6 +19,7 @@ from diffwave.schema import Condition
 
 _STUB = 1e-3  # of the draft: the wall given to a hull that slopes through its waterline
 _CLEARANCE_POINTS = 33  # across a hull, besides its corners: more catch a narrower rise of the bed
+_CLEARANCE_POINTS_IN_ALL = 20_000  # over the faces of a solid hull, unless it has more corners
 
 
 class Hull(NamedTuple):
@@ -101,7 +102,11 @@ def placed(domain: Domain, body: Body, rest: Flotation, *, walled: bool) -> Hull
 def _solid_hull(domain: Domain, body: Body, rest: Flotation) -> Hull:
     assert rest.attitude is not None
     xp, corners = namespace(rest, domain), rest.outline.reshape(-1, 3)
-    x, y, z = (xp.concatenate([corners, rest.outline.mean(axis=1)]) + rest.centre[None]).T
+    points = corners
+    if domain.depths.size > 1:  # Over a level bed a corner is lowest.
+        across = np.sqrt(_CLEARANCE_POINTS_IN_ALL / (len(rest.outline) / 2))
+        points = surfaces.scattered(rest.outline, int(np.clip(across, 2, _CLEARANCE_POINTS)))
+    x, y, z = (points + rest.centre[None]).T
     return Hull(
         body,
         rest,

@@ -28,7 +28,7 @@ def gap(first, second):
 
 
 def barge_values(seed):
-    """A barge that lies askew over a twisted bed, let go heeled and raised."""
+    """A barge that lies askew over a peak in the bed, let go heeled and raised."""
     rng = np.random.default_rng(seed)
     body = {
         "x": rng.uniform(11.7, 12.3),
@@ -45,9 +45,8 @@ def barge_values(seed):
         "pto.heave.damping": rng.uniform(0.0, 5e4),
     }
     water = {"domain.length": 24.0, "domain.width": 20.0, "domain.depth": 7.0}
-    # The layers of a basin with depth follow a hull's clearance, which is sampled on its triangles.
-    # Over a bed with a peak, a mirrored hull would get slightly other layers.
-    water["domain.relief"] = rng.uniform(0.0, 0.8, (2, 2))
+    water["domain.relief"] = rng.uniform(0.0, 0.4, (3, 3))
+    water["domain.relief"][1, 1] += 0.4
     return water | {f"bodies.b.{key}": value for key, value in body.items()}
 
 

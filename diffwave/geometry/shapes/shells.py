@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from jaxtyping import Float, Int
 
-from diffwave.geometry import surfaces
+from diffwave.geometry import meshes, surfaces
 
 _RAYS = 192  # along each side of the plan: a part a hundredth of the hull's size is still hit
 _SLACK = 1e-3  # of the volume; parts that only touch overlap this little through their facets
@@ -81,14 +81,10 @@ def _crossings(
 
 def _shell_volumes(triangles: Float[np.ndarray, "triangle 3 3"]) -> Float[np.ndarray, " shell"]:
     """The signed volume of each closed set of triangles that hang together by their corners."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    points, corner = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
+    points, corner = meshes.distinct(triangles.reshape(-1, 3))
     corner = corner.reshape(-1, 3)
     sides = corner.ravel(), np.roll(corner, 1, axis=1).ravel()
-    graph = coo_array((np.ones(corner.size), sides), shape=(len(points),) * 2)
-    shell = connected_components(graph, directed=False)[1][corner[:, 0]]
+    shell = meshes.components(len(points), *sides)[corner[:, 0]]
     areas = surfaces.area_vectors(triangles)
     opening = sum(abs(np.bincount(shell, part)) for part in areas.T)
     is_closed = opening < _SLACK * np.bincount(shell, np.abs(areas).sum(axis=1))
