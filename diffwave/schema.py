@@ -349,17 +349,19 @@ def conditions_of(node: Any, path: str = "", rule: Any = None) -> Iterator[Condi
             yield from conditions_of(value, prefix + key, rule.entry)
 
 
-def to_plain(node: Any, path: str = "") -> Any:
-    """Dictionaries, lists and numbers, as a case file holds them."""
+def to_plain(
+    node: Any, path: str = "", array: Callable[[np.ndarray], Any] = np.ndarray.tolist
+) -> Any:
+    """Dictionaries, lists and numbers, as a case file holds them. `array` converts each array."""
     if isinstance(node, CaseTable):
         node = ({"kind": node.KIND} if node.KIND else {}) | node.entries()
     if isinstance(node, Mapping):
-        plain = {key: to_plain(value, f"{path}.{key}".lstrip(".")) for key, value in node.items()}
+        plain = {key: to_plain(x, f"{path}.{key}".lstrip("."), array) for key, x in node.items()}
         return {key: value for key, value in plain.items() if value != {}}
     if eqx.is_array(node):
-        return np.asarray(node).tolist()
+        return array(np.asarray(node))
     if isinstance(node, tuple | list):
-        return [to_plain(item, path) for item in node]
+        return [to_plain(item, path, array) for item in node]
     if isinstance(node, Unstated):
         return str(node)
     if isinstance(node, str | int | float):

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from diffwave.cli.common import listening, open_case, report
 from diffwave.cli.output import REPORT, publish
-from diffwave.io.casefile import case_text
 from diffwave.io.outputs import filling
 from diffwave.plot.at_rest import at_rest
 from diffwave.plot.style import save
@@ -25,7 +24,7 @@ def run_show(source: str, output: Path, settings: list[str], *, solve: bool, pag
         command="show",
         source=source,
         case=file.case,
-        case_file=case_text(file.case, file.studies) if page else "",
+        studies=file.studies,
         summary=found.summary,
         warnings=heard,
         rigging=found.rigging,

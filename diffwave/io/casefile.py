@@ -5,10 +5,12 @@ import inspect
 import json
 import os
 import tomllib
+import uuid
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import tomli_w
 
 from diffwave import limits
@@ -27,6 +29,7 @@ from diffwave.io.table import TableOptions, read_spectrum_table
 from diffwave.schema import KeyProblem, suggest, to_plain, within
 
 FORMAT_VERSION = 1
+_LONG_ARRAY = 1000  # numbers: tomli_w gives each a line, and takes half a minute over a fine mesh
 STUDIES = ("hydro", "optimize", "fit", "sweep")
 
 
@@ -146,10 +149,24 @@ def _settled(settled: Any, tables: dict[str, Any]) -> Resolution | None:
 
 def case_text(case: Case, studies: Mapping[str, Any] | None = None) -> str:
     """A case as a file that reproduces it, with records written out and the resolution settled."""
-    tables = to_plain(case.description())
     settled = to_plain(case.resolution.entries()) | {"dt": case.resolution.dt}
-    settled["fingerprint"] = fingerprint(tables, settled)
+    settled["fingerprint"] = fingerprint(to_plain(case.description()), settled)
+    written: dict[str, str] = {}
+
+    def array(values: np.ndarray) -> Any:
+        """The numbers, or a token for the text of a long array. JSON's is valid TOML."""
+        if values.size <= _LONG_ARRAY or not np.isfinite(values).all():
+            return values.tolist()
+        rows = json.dumps(values.tolist())[1:-1]
+        between = "]" * (values.ndim - 1) + ","
+        token = uuid.uuid4().hex
+        written[f'"{token}"'] = "[\n    " + rows.replace(between, between + "\n   ") + ",\n]"
+        return token
+
+    tables = to_plain(case.description(), array=array)
     head = tomli_w.dumps({"format": FORMAT_VERSION} | tables | dict(studies or {}))
+    for token, text in written.items():
+        head = head.replace(token, text)
     note = "# What diffwave settled for the values above. After any edit it is settled afresh."
     return f"{head}\n{note}\n{tomli_w.dumps({'settled': settled})}"
 

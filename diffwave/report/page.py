@@ -8,14 +8,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import jax
 import jinja2
+import numpy as np
 from matplotlib.figure import Figure
 
 from diffwave import __version__
 from diffwave.atomic import replacing
 from diffwave.case.case import Case
 from diffwave.case.units import unit_of
-from diffwave.io.casefile import STUDIES
+from diffwave.io.casefile import STUDIES, case_text
 from diffwave.report.arrays import Arrays
 from diffwave.report.player import player
 from diffwave.report.plots import sections
@@ -34,7 +36,7 @@ class Report:
 
     Attributes:
         source: The case's name, or its file.
-        case_file: The text of its `case.toml`, if one was written.
+        case_file: The text of its `case.toml`, if one was written. Otherwise the case gives it.
         summary: The lines that the command prints.
         failure: Why the command failed, if it did.
         figures: By title.
@@ -63,7 +65,7 @@ def write_report(report: Report, path: Path) -> None:
         "player": player(rigging or Rigging(case), result, arrays),
         "sections": sections(report.figures, arrays),
     }
-    tables = to_plain(case.description())
+    tables = to_plain(case.description(), array=_outlined)
     if report.command in report.studies:
         tables[report.command] = report.studies[report.command]
     keys = list(_keys(report.case, tables, ""))
@@ -77,12 +79,28 @@ def write_report(report: Report, path: Path) -> None:
         sections=data["sections"],
         keys=keys[:_MOST_KEYS],
         more_keys=max(len(keys) - _MOST_KEYS, 0),
-        case_file=report.case_file if len(report.case_file) <= _LONGEST_FILE else "",
+        case_file=_case_file(report),
         data=text,
         scripts=[each.read_text(encoding="utf-8") for each in (_plotly(), _HERE / "report.js")],
     )
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _case_file(report: Report) -> str:
+    """The text of the case, if it is short enough to carry."""
+    numbers = sum(np.size(leaf) for leaf in jax.tree.leaves(report.case.description()))
+    if numbers > _LONGEST_FILE:
+        return ""
+    text = report.case_file or case_text(report.case, report.studies)
+    return text if len(text) <= _LONGEST_FILE else ""
+
+
+def _outlined(values: np.ndarray) -> Any:
+    """An array as lists that have its shape, but only its first row if it is too long to show."""
+    if values.size <= _MOST_NUMBERS:
+        return values.tolist()
+    return [_outlined(values[0])] * len(values)
 
 
 def _plotly() -> Path:

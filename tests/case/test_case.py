@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import diffwave as dw
 from diffwave.case.cautions import cautions
 from diffwave.examples import packaged_cases
+from diffwave.geometry import surfaces
 
 CASE = dw.load_case("floating")
 TEXT = packaged_cases()["floating"].read_text()
@@ -116,6 +117,25 @@ def test_a_saved_case_is_the_same_case(name, tmp_path):
     case = dw.replace(case, {"water.density": 1025.0})
     dw.save_case(case, tmp_path / "case.toml")
     loaded = dw.load_case(tmp_path / "case.toml")
+    assert loaded.resolution == case.resolution
+    for ours, theirs in zip(jax.tree.leaves(case), jax.tree.leaves(loaded), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+
+
+def test_long_arrays_are_saved_exactly_and_a_row_to_a_line(tmp_path):
+    ball = dw.Case(
+        domain={"kind": "open-sea", "depth": 30.0},
+        bodies={"b": {"shape": {"kind": "sphere", "radius": 3.0}, "draft": 3.0}},
+        run={"duration": 20.0},
+    )
+    triangles, time = np.array(ball.hulls()["b"].rest.outline), np.arange(1500) / 7
+    triangles = triangles[np.linalg.norm(surfaces.area_vectors(triangles), axis=1) > 1e-12]
+    record = {"kind": "record", "time": time, "elevation": 1e-5 * np.sin(time)}
+    mesh = {"kind": "mesh", "triangles": triangles}
+    case = dw.replace(ball, {"bodies.b.shape": mesh, "waves": record})
+    dw.save_case(case, path := tmp_path / "case.toml")
+    assert len(path.read_text().splitlines()) < 2 * (len(triangles) + len(time))
+    loaded = dw.load_case(path)
     assert loaded.resolution == case.resolution
     for ours, theirs in zip(jax.tree.leaves(case), jax.tree.leaves(loaded), strict=True):
         np.testing.assert_array_equal(ours, theirs)
