@@ -158,8 +158,8 @@ def immersed(triangles: Float[Array, "triangle 3 3"], level: Scalar) -> Immersed
     x, y, z = xp.transpose(wet + xp.roll(wet, -1, axis=1)) / 2  # the midpoints of the sides
     plan = -areas[None, :, 2] / 3
     column = plan * (level - z)
-    moments = xp.stack([(column * arm).sum() for arm in (x, y, (z + level) / 2)])
-    seen = xp.where(np.arange(3)[None] < 2, abs(areas) / 2, xp.maximum(-areas, 0.0))
+    moments = xp.stack([(column * arm).sum() for arm in (x, y, (level + z) / 2)])
+    seen = xp.where(np.arange(3)[None] < 2, xp.abs(areas) / 2, xp.maximum(-areas, 0.0))
     return Immersed(
         column.sum(),
         safe_divide(moments, column.sum()),
