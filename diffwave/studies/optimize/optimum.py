@@ -52,6 +52,7 @@ class Optimum:
         converged: False if the search stopped early; a warning says why.
         failures: How many trial designs failed, and were backed away from.
         warnings: Each reason for doubt.
+        on_bounds: The paths that ended on a bound: "lower", "upper", or for an array how many.
     """
 
     case: Case
@@ -68,6 +69,7 @@ class Optimum:
     objective_name: str
     unit: str
     site: Site | None
+    on_bounds: dict[str, str] = dataclasses.field(default_factory=dict)
 
     @property
     def objective(self) -> float:
@@ -104,6 +106,9 @@ class Optimum:
             lines["gain that survived"] = f"{self.gain_survived:.1%}"
         for path, value in self.values.items():
             lines[path] = " ".join(f"{number:.5g}" for number in np.ravel(value))
+        if self.on_bounds:
+            held = ", ".join(f"{path} ({side})" for path, side in self.on_bounds.items())
+            lines["on a bound"] = f"{held}; a wider bound may give a better design"
         for key, value in self.found.measures.items():
             line = f"{value:.4g} {unit_of(self.case, key)}"
             if self.recheck is not None and f"{self.recheck.measures[key]:.4g}" != f"{value:.4g}":

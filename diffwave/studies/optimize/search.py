@@ -330,6 +330,7 @@ class Search:
             objective_name=problem.objective.name,
             unit=problem.objective.unit,
             site=site,
+            on_bounds=problem.space.on_bounds(best),
         )
 
 

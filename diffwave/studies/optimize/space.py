@@ -16,6 +16,7 @@ from diffwave.numerics.arrays import Array, Scalar, Values, namespace
 from diffwave.schema import ANY, KeyProblem, Numbers, within
 
 _DAMPERS = ("damping", "linear", "quadratic")
+_ON_A_BOUND = 1e-6  # of the way between the bounds
 _DECADES = 4  # below its upper bound, over which a parameter is searched by its logarithm
 _HULL_KEYS = ("shape", "mass", "draft", "gravity_height", "gravity_offset", "x", "y")
 
@@ -103,6 +104,18 @@ class Space(eqx.Module):
             p.path: p.value(design[end - len(p.free) : end])
             for p, end in zip(self.parameters, ends, strict=True)
         }
+
+    def on_bounds(self, design: Float[np.ndarray, " unknown"]) -> dict[str, str]:
+        """The paths that lie on a bound, and on which, in words."""
+        found, ends = {}, np.cumsum([len(p.free) for p in self.parameters])
+        for p, shares in zip(self.parameters, np.split(design, ends[:-1]), strict=True):
+            counts = {
+                "lower": (shares < _ON_A_BOUND).sum(),
+                "upper": (shares > 1 - _ON_A_BOUND).sum(),
+            }
+            words = [side if p.low.size == 1 else f"{n} {side}" for side, n in counts.items() if n]
+            found |= {p.path: " and ".join(words)} if words else {}
+        return found
 
     def changes(self, design: Float[Array, " unknown"]) -> dict[str, Float[Array, "..."]]:
         """A design, as `replace` takes it."""

@@ -32,7 +32,7 @@ def test_the_command_finds_half_of_the_power_and_writes_its_files(tmp_path, caps
     out, err = capsys.readouterr()
     assert "gain that survived" in out
     assert "step 3" in err
-    assert "contradicted" not in out
+    assert "contradicted" not in out and "on a bound" not in out
     result = dw.load_result(tmp_path)
     assert result["objective"].sel(design="initial").max() < 0.1 * HALF
     assert result["objective"].sel(design="optimum").values == pytest.approx(HALF, rel=0.005)
@@ -57,6 +57,13 @@ def test_limits_bind_and_hold():
     assert 1490.0 < best.found.measures["float.force.heave"] <= 1500.0
     assert best.initial.objective < best.objective < 0.9 * HALF
     assert best.gain_survived == pytest.approx(1.0, abs=0.01)
+
+
+def test_the_report_names_a_value_that_its_bound_holds_back():
+    bounds = BOUNDS | {WIDTH: (4.0, 12.0)}
+    best = dw.optimize(dw.load_case("tune"), bounds, linear=False, progress=False)
+    assert best.values[WIDTH] == pytest.approx(12.0) and best.on_bounds == {WIDTH: "upper"}
+    assert f"{WIDTH} (upper)" in best.summary()["on a bound"]
 
 
 def test_a_stroke_that_no_design_keeps_is_an_error():

@@ -124,6 +124,7 @@ def test_numbers_with_equal_bounds_are_held():
     low = np.array(PROFILE["points"], dtype=float)
     space = make_space(around_axis(bodies=body(PROFILE)), {POINTS: (low, low + np.array([0, 1]))})
     assert space.changes(np.ones(4))[POINTS] == pytest.approx(low + np.array([0, 1]))
+    assert space.on_bounds(np.array([0.0, 0.5, 1.0, 0.0])) == {POINTS: "2 lower and 1 upper"}
 
 
 @pytest.mark.parametrize("scale", [1e-4, 1.0, 1e3])
