@@ -11,7 +11,7 @@ from common import harmonics
 
 import diffwave as dw
 
-PERIOD, AMPLITUDE = 1.2, 0.05
+PERIOD, AMPLITUDE, SMALL = 1.2, 0.05, 1e-4
 MEASURED = {"surge": 0.047, "heave": 0.043, "pitch": 10.6, "drift": 0.108}  # m, m, degrees, m/s
 
 
@@ -41,6 +41,20 @@ def figures(result):
     return dict(zip(MEASURED, (surge, heave, np.degrees(pitch), drift), strict=True))
 
 
+def excess_in_small_waves(refine):
+    """By what share the steady pitch in a run exceeds the one from the linear coefficients."""
+    omega = 2 * np.pi / PERIOD
+    hydro = dw.hydrodynamics(case_of("finite-depth", refine=1), omega)
+    inertia = hydro.inertia_matrix + hydro.added_mass[0]
+    impedance = (
+        hydro.hydrostatic_stiffness - omega**2 * inertia - 1j * omega * hydro.radiation_damping[0]
+    )
+    linear = abs(np.linalg.solve(impedance, hydro.excitation_force[0, 0])[2])
+    small = {"waves.amplitude": SMALL, "run.duration": 40 * PERIOD}
+    result = dw.simulate(dw.replace(case_of("finite-depth", refine=refine), small))
+    return np.radians(figures(result)["pitch"]) / (SMALL * linear) - 1
+
+
 def resonant_angle(omega):
     """The amplitude, in degrees, at which free pitch has this angular frequency.
 
@@ -64,6 +78,8 @@ if __name__ == "__main__":
     for drag in drags:
         found = figures(dw.simulate(case_of(drag=drag, refine=refine)))
         print(f"drag {drag:g}:", {key: round(float(x), 4) for key, x in found.items()}, flush=True)
+    for coarse in (0.4, 0.8):
+        print(f"small waves, refine {coarse}: pitch {excess_in_small_waves(coarse):+.0%}")
     met = 2 * np.pi / PERIOD - 3.245 * MEASURED["drift"]  # less the wavenumber times the drift
     angle, highest = resonant_angle(met)
     print(f"It meets waves at {met:.2f} rad/s, and swings freely at {highest:.2f} at {angle:.0f}°.")
