@@ -105,9 +105,10 @@ class Space(eqx.Module):
             for p, end in zip(self.parameters, ends, strict=True)
         }
 
-    def on_bounds(self, design: Float[np.ndarray, " unknown"]) -> dict[str, str]:
+    def on_bounds(self, design: Float[Array, " unknown"]) -> dict[str, str]:
         """The paths that lie on a bound, and on which, in words."""
-        found, ends = {}, np.cumsum([len(p.free) for p in self.parameters])
+        found: dict[str, str] = {}
+        ends = np.cumsum([len(p.free) for p in self.parameters])
         for p, shares in zip(self.parameters, np.split(design, ends[:-1]), strict=True):
             counts = {
                 "lower": (shares < _ON_A_BOUND).sum(),
