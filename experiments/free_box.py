@@ -50,9 +50,12 @@ def excess_in_small_waves(refine):
         hydro.hydrostatic_stiffness - omega**2 * inertia - 1j * omega * hydro.radiation_damping[0]
     )
     linear = abs(np.linalg.solve(impedance, hydro.excitation_force[0, 0])[2])
-    small = {"waves.amplitude": SMALL, "run.duration": 40 * PERIOD}
+    small = {"waves.amplitude": SMALL, "run.duration": 60 * PERIOD, "numerics.waterline": "moving"}
     result = dw.simulate(dw.replace(case_of("finite-depth", refine=refine), small))
-    return np.radians(figures(result)["pitch"]) / (SMALL * linear) - 1
+    # The box's own swing hardly decays, and a long window keeps it out.
+    time, pitch = np.asarray(result.time[400:]), np.asarray(result.motion[400:, 0, 4])
+    steady = 2 * abs(np.average(pitch * np.exp(1j * omega * time), weights=np.hanning(len(time))))
+    return steady / (SMALL * linear) - 1
 
 
 def resonant_angle(omega):
