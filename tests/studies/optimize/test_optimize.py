@@ -59,6 +59,7 @@ def test_limits_bind_and_hold():
     assert best.gain_survived == pytest.approx(1.0, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_report_names_a_value_that_its_bound_holds_back():
     bounds = BOUNDS | {WIDTH: (4.0, 12.0)}
     best = dw.optimize(dw.load_case("tune"), bounds, linear=False, progress=False)
