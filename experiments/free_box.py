@@ -81,7 +81,7 @@ if __name__ == "__main__":
     for drag in drags:
         found = figures(dw.simulate(case_of(drag=drag, refine=refine)))
         print(f"drag {drag:g}:", {key: round(float(x), 4) for key, x in found.items()}, flush=True)
-    for coarse in (0.4, 0.8):
+    for coarse in (0.5, 1.0):
         print(f"small waves, refine {coarse}: pitch {excess_in_small_waves(coarse):+.0%}")
     met = 2 * np.pi / PERIOD - 3.245 * MEASURED["drift"]  # less the wavenumber times the drift
     angle, highest = resonant_angle(met)
