@@ -148,6 +148,6 @@ def _smeared_walls(case: Setup, hulls: dict[str, Hull]) -> Iterator[str]:
         if case.model.layered and case.waves is not None:
             yield (
                 f"The vertical sides of body '{name}' are smeared over a few cells, so its pitch "
-                "in waves converges slowly: a box's may be a quarter too large on the default "
-                "grid. See how far it moves on a finer one with diffwave.check."
+                "in waves converges slowly: a box's may be 30% too large on the default grid. "
+                "See how far it moves on a finer one with diffwave.check."
             )
