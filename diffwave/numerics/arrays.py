@@ -96,7 +96,9 @@ def iterate(update: Callable[[Any], Any], value: Any, times: int, xp: Any) -> An
     """Apply `update` a fixed number of times, as one loop under JAX. No gradient flows out."""
     if xp is np:
         for _ in range(times):
-            value = update(value)
+            before, value = value, update(value)
+            if all(map(np.array_equal, jax.tree.leaves(before), jax.tree.leaves(value))):
+                break  # Further updates would change nothing.
         return value
     value = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), value)
     return jax.lax.stop_gradient(jax.lax.fori_loop(0, times, lambda _, x: update(x), value))
