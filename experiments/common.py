@@ -1,6 +1,7 @@
-"""What the experiments share: where outside data is found, and where figures go."""
+"""What the experiments share: where outside data is found, where figures go, and two measures."""
 
 import os
+import resource
 import sys
 from pathlib import Path
 
@@ -21,6 +22,14 @@ def save(figure, name):
     OUT.mkdir(exist_ok=True)
     figure.savefig(OUT / f"{name}.png")
     print(f"wrote {OUT / name}.png")
+
+
+def peak_gigabytes():
+    """The most memory that this process has held."""
+    status = Path("/proc/self/status")
+    if status.exists():  # Linux's `ru_maxrss` would include the peak of the parent process.
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9  # macOS counts bytes.
 
 
 def harmonics(time, values, period, since, count=1):

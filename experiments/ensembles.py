@@ -6,7 +6,6 @@ Wall-clock ratios need idle cores.
 
 import json
 import multiprocessing
-import resource
 import sys
 import time
 import warnings
@@ -14,6 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import jax
 import numpy as np
+from common import peak_gigabytes
 
 import diffwave as dw
 from diffwave.studies.sweep.devices import cores
@@ -80,9 +80,7 @@ def _sweep_and_peak(name, members, changes):
     case, values = _ensemble(name, members)
     case, start = dw.replace(case, changes), time.perf_counter()
     failed = int((dw.sweep(case, values).status != 0).sum())
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    gigabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
-    return {"peak_gb": gigabytes, "failed": failed, "wall_s": time.perf_counter() - start}
+    return {"peak_gb": peak_gigabytes(), "failed": failed, "wall_s": time.perf_counter() - start}
 
 
 def peak_memory(name="floating", members=10_000, changes=None):

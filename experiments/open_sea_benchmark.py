@@ -4,7 +4,6 @@ python experiments/open_sea_benchmark.py [disc barge gradients array growth]
 """
 
 import logging
-import resource
 import subprocess
 import sys
 import time
@@ -15,6 +14,7 @@ import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
+from common import peak_gigabytes
 from open_sea_devices import MOTIONS, error, open_sea
 
 import diffwave as dw
@@ -200,7 +200,7 @@ def square(side):
     places = 20.0 * np.array(list(np.ndindex(int(side), int(side))))
     case = open_sea(40.0, {f"f{i}": FLOAT | {"x": x, "y": y} for i, (x, y) in enumerate(places)})
     first, again = (timed(by_diffwave, case, [0.6, 1.0, 1.4])[1] for _ in range(2))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    peak = peak_gigabytes()
     print(
         f"{len(places)} floats, 3 frequencies: {again:.1f} s (first {first:.0f} s), {peak:.1f} GB"
     )
